@@ -1,0 +1,253 @@
+"""Sixteen-lane vectors for kernels.
+
+numba does not vectorise short loops by itself, so kernels state their vectors. LLVM maps one to a single AVX-512
+register, or splits it on narrower processors. A vector has the element type of the array or scalar it came from
+(float32 or float64), and supports ``+ - * /`` with vectors and scalars; ``a * b + c`` is fused where possible.
+Offsets count elements from the start of a C-contiguous array, whatever its shape.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, config, types
+from numba.extending import intrinsic, models, overload, register_model
+
+from conscan.accelerate import inline
+
+LANES = 16
+_I32 = ir.IntType(32)
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Vector({dtype})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), LANES))
+
+
+def _primitive(typer: Callable[..., Any]) -> Any:
+    return intrinsic(typer)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """The vector at element ``args[1]`` of the array ``args[0]``."""
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    offset = context.cast(builder, args[1], signature.args[1], types.intp)
+    if config.BOUNDSCHECK:  # type: ignore[attr-defined]
+        for index in (offset, builder.add(offset, offset.type(LANES - 1))):
+            cgutils.do_boundscheck(context, builder, index, array.nitems)
+    vector = ir.VectorType(context.get_data_type(signature.args[0].dtype), LANES)
+    return builder.bitcast(builder.gep(array.data, [offset]), vector.as_pointer())
+
+
+def _contiguous(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.layout == "C"
+
+
+def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: Vector) -> Any:
+    if given == wanted:
+        return value
+    empty = context.get_value_type(wanted)(ir.Undefined)
+    first = builder.insert_element(empty, context.cast(builder, value, given, wanted.dtype), _I32(0))
+    return builder.shuffle_vector(first, empty, ir.VectorType(_I32, LANES)(None))
+
+
+def _convert(builder: Any, value: Any, wanted: Any) -> Any:
+    if value.type == wanted:
+        return value
+    if isinstance(value.type.element, ir.IntType):
+        return builder.sitofp(value, wanted)
+    return (builder.fpext if isinstance(wanted.element, ir.DoubleType) else builder.fptrunc)(value, wanted)
+
+
+@_primitive
+def load(_: Any, array: Any, offset: Any) -> Any:
+    """``array.flat[offset : offset + LANES]``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=1)
+
+    return (Vector(array.dtype)(array, offset), generate) if _contiguous(array) else None
+
+
+@_primitive
+def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """``array.flat[offset : offset + LANES] = vector``, converted to the array's precision."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = _convert(builder, args[2], context.get_value_type(Vector(array.dtype)))
+        builder.store(value, _address(context, builder, signature, args), align=1)
+
+    return (types.void(array, offset, vector), generate) if _contiguous(array) else None
+
+
+@_primitive
+def splat(_: Any, like: Any, scalar: Any) -> Any:
+    """`scalar` in every lane, with the element type of the array or vector `like`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _as_vector(context, builder, args[1], signature.args[1], signature.return_type)
+
+    return Vector(like.dtype)(like, scalar), generate
+
+
+@_primitive
+def convert(_: Any, like: Any, vector: Any) -> Any:
+    """`vector` with the floating-point element type of the array or vector `like`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _convert(builder, args[1], context.get_value_type(signature.return_type))
+
+    return Vector(like.dtype)(like, vector), generate
+
+
+@_primitive
+def lane(_: Any, vector: Any, index: Any) -> Any:
+    """One element."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(*args)
+
+    return vector.dtype(vector, index), generate
+
+
+def _lanewise(emit: Callable[..., Any]) -> Any:
+    """A primitive of two operands, of which one may be a scalar."""
+
+    def typer(_: Any, a: Any, b: Any) -> Any:
+        result = a if isinstance(a, Vector) else b
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            operands = zip(args, signature.args, strict=True)
+            return emit(builder, *(_as_vector(context, builder, value, given, result) for value, given in operands))
+
+        return result(a, b), generate
+
+    return intrinsic(typer)
+
+
+def _define_operator(instruction: str, *operators: Any) -> None:
+    primitive = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
+
+    def choose(a: Any, b: Any) -> Any:
+        return (lambda a, b: primitive(a, b)) if isinstance(a, Vector) or isinstance(b, Vector) else None
+
+    for function in operators:
+        overload(function, strict=False, jit_options={"forceinline": True})(choose)
+
+
+_define_operator("fadd", operator.add, operator.iadd)
+_define_operator("fsub", operator.sub, operator.isub)
+_define_operator("fmul", operator.mul, operator.imul)
+_define_operator("fdiv", operator.truediv, operator.itruediv)
+maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+
+
+def _less(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    vector = signature.args[0]
+    bound = _as_vector(context, builder, args[1], signature.args[1], vector)
+    compare = builder.fcmp_ordered if isinstance(vector.dtype, types.Float) else builder.icmp_unsigned
+    return compare("<", args[0], bound)
+
+
+@_primitive
+def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """``np.where(a < b, then, otherwise)``. `a` and `then` are vectors; the others may be scalars."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        other = _as_vector(context, builder, args[3], signature.args[3], then)
+        return builder.select(_less(context, builder, signature, args), args[2], other)
+
+    return then(a, b, then, otherwise), generate
+
+
+@_primitive
+def less_bits(_: Any, a: Any, b: Any) -> Any:
+    """An integer whose bit i says whether ``a[i] < b[i]``. `a` may hold bytes, and `b` may be a scalar."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.zext(
+            builder.bitcast(_less(context, builder, signature, args), ir.IntType(LANES)), ir.IntType(64)
+        )
+
+    return types.int64(a, b), generate
+
+
+@_primitive
+def lookup(_: Any, table: Any, indices: Any) -> Any:
+    """``table[indices]`` for a vector of bytes below 8, such as alignment codes."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = builder.zext(args[1], ir.VectorType(_I32, LANES))
+        if table.dtype == types.float32 and "+avx512f" in context.codegen().magic_tuple()[2]:
+            kind = ir.FunctionType(args[0].type, [args[0].type, wide.type])
+            permute = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx512.permvar.sf.512")
+            return builder.call(permute, [args[0], wide])
+        choices = [builder.shuffle_vector(args[0], args[0], wide.type([i] * LANES)) for i in range(8)]
+        for bit in (1, 2, 4):
+            odd = builder.icmp_unsigned("!=", builder.and_(wide, wide.type([bit] * LANES)), wide.type(None))
+            choices = [builder.select(odd, b, a) for a, b in zip(choices[::2], choices[1::2], strict=True)]
+        return choices[0]
+
+    return table(table, indices), generate
+
+
+def _bits(vector: Vector) -> tuple[Callable[[int], Any], int, int]:
+    """A maker of constant integer vectors as wide as `vector`, its mantissa's width and its exponent's bias."""
+    width = vector.dtype.bitwidth
+    integers = ir.VectorType(ir.IntType(width), LANES)
+    return (lambda value: integers([value] * LANES), *((23, 127) if width == 32 else (52, 1023)))
+
+
+@_primitive
+def binary_scale(_: Any, vector: Any) -> Any:
+    """``(2**-e, e)`` with ``e = floor(log2(vector))``, for lanes that are not negative. Scaling by it is exact."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        constant, mantissa, bias = _bits(vector)
+        biased = builder.lshr(builder.bitcast(args[0], constant(0).type), constant(mantissa))
+        factor = builder.bitcast(builder.shl(builder.sub(constant(2 * bias), biased), constant(mantissa)), args[0].type)
+        exponent = builder.sitofp(builder.sub(biased, constant(bias)), args[0].type)
+        return context.make_tuple(builder, signature.return_type, [factor, exponent])
+
+    return types.UniTuple(vector, 2)(vector), generate
+
+
+@_primitive
+def power_of_two(_: Any, exponent: Any) -> Any:
+    """``2**exponent`` for whole exponents that do not overflow; 0 where it would underflow."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        constant, mantissa, bias = _bits(exponent)
+        biased = builder.add(builder.fptosi(args[0], constant(0).type), constant(bias))
+        biased = builder.select(builder.icmp_signed("<", biased, constant(0)), constant(0), biased)
+        return builder.bitcast(builder.shl(biased, constant(mantissa)), args[0].type)
+
+    return exponent(exponent), generate
+
+
+@inline
+def total(vector: Any) -> Any:
+    """The sum of the lanes."""
+    result = lane(vector, 0)
+    for index in range(1, LANES):
+        result += lane(vector, index)
+    return result
+
+
+@inline
+def log(vector: Any) -> Any:
+    """The natural logarithm of positive lanes, to float32 precision (error below 1e-9 in float64)."""
+    factor, exponent = binary_scale(vector * 1.4142135623730951)
+    mantissa = vector * factor  # between 0.707 and 1.414, where the series for 2 atanh(z) converges fast
+    z = (mantissa - 1.0) / (mantissa + 1.0)
+    z2 = z * z
+    return z * (2.0 + z2 * (2 / 3 + z2 * (2 / 5 + z2 * (2 / 7 + z2 * (2 / 9))))) + exponent * 0.6931471805599453

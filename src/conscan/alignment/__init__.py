@@ -1,0 +1,1 @@
+"""Alignment columns, the column store, the chunk plan and site selection."""

@@ -1,0 +1,135 @@
+"""Alignments as the scorers see them: tiles of columns in reference order. Coordinates are 0-based, half-open."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from conscan.phylo.codes import ABSENT, GAP
+
+#: Tiles start at multiples of this many reference bases, whatever the chunk size, so scores do not depend on it.
+TILE = 20_000
+
+
+class Region(NamedTuple):
+    chrom: str
+    start: int
+    end: int
+
+    @property
+    def size(self) -> int:
+        return self.end - self.start
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """One tile: every column of the reference bases from `start` to `end`, insertion columns too.
+
+    A reference base that no block covers has a column of absent rows. An insertion belongs to the tile of the
+    base before it, or of the base after it when it opens a block.
+    """
+
+    chrom: str
+    start: int
+    #: (species, columns) uint8, C-contiguous; see `conscan.phylo.codes`.
+    codes: np.ndarray
+    #: (end - start,) int64: the column of each reference base, ascending.
+    reference_columns: np.ndarray
+    #: The reference's row, or -1 when it is not among the rows.
+    reference_row: int
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.reference_columns)
+
+    @cached_property
+    def reference_codes(self) -> np.ndarray:
+        """(species, end - start): `codes` without the insertion columns."""
+        if self.codes.shape[1] == len(self.reference_columns):
+            return self.codes
+        return self.codes.take(self.reference_columns, axis=1)
+
+    @cached_property
+    def present(self) -> np.ndarray:
+        """(columns,) how many rows have a base or a gap."""
+        return (self.codes != ABSENT).sum(axis=0, dtype=np.int32)
+
+    @cached_property
+    def scorable(self) -> np.ndarray:
+        """(end - start,) whether a row besides the reference has a base or a gap. Other bases get no score."""
+        others = self.present[self.reference_columns]
+        if self.reference_row >= 0:
+            others = others - (self.codes[self.reference_row, self.reference_columns] != ABSENT)
+        return others > 0
+
+
+class Alignment(ABC):
+    """Random access to an alignment. Safe to use from several threads."""
+
+    #: The name of each row.
+    species: tuple[str, ...]
+    reference: str
+    chrom_sizes: Mapping[str, int]
+
+    @abstractmethod
+    def tiles(self, region: Region) -> Iterator[Columns]:
+        """The whole tiles that overlap `region`, in order; the region may reach past the chromosome's ends.
+
+        A tile is trimmed to its first and last aligned base, and one with none is left out: whatever lies
+        between two tiles is unaligned.
+        """
+
+    @abstractmethod
+    def select(self, species: Sequence[str], masked: Collection[str] = ()) -> "Alignment":
+        """The same columns with these rows, in this order. Masked and unknown species are absent throughout."""
+
+    @property
+    def reference_row(self) -> int:
+        return self.species.index(self.reference) if self.reference in self.species else -1
+
+
+@dataclass(frozen=True, eq=False)
+class ArrayAlignment(Alignment):
+    """One chromosome held in memory, such as a simulation."""
+
+    whole: Columns
+    species: tuple[str, ...]
+    reference: str
+
+    @classmethod
+    def from_codes(
+        cls, codes: np.ndarray, species: Sequence[str], reference: str | None = None, chrom: str = "chr1"
+    ) -> "ArrayAlignment":
+        """Columns where the reference (by default the first row) has a gap are insertions."""
+        reference = reference or species[0]
+        row = list(species).index(reference) if reference in species else -1
+        columns = np.flatnonzero(codes[row] != GAP) if row >= 0 else np.arange(codes.shape[1])
+        return cls(Columns(chrom, 0, codes, columns, row), tuple(species), reference)
+
+    @property
+    def chrom_sizes(self) -> Mapping[str, int]:  # type: ignore[override]
+        return {self.whole.chrom: self.whole.end}
+
+    @property
+    def region(self) -> Region:
+        return Region(self.whole.chrom, 0, self.whole.end)
+
+    def tiles(self, region: Region) -> Iterator[Columns]:
+        whole = self.whole
+        for start in range(max(region.start, 0) // TILE * TILE, min(region.end, whole.end), TILE):
+            first = whole.reference_columns[start] if start else 0
+            last = whole.reference_columns[start + TILE] if start + TILE < whole.end else None
+            codes = np.ascontiguousarray(whole.codes[:, first:last])
+            columns = whole.reference_columns[start : start + TILE] - first
+            yield Columns(whole.chrom, start, codes, columns, self.reference_row)
+
+    def select(self, species: Sequence[str], masked: Collection[str] = ()) -> "ArrayAlignment":
+        codes = np.full((len(species), self.whole.codes.shape[1]), ABSENT, np.uint8)
+        for row, name in enumerate(species):
+            if name in self.species and name not in masked:
+                codes[row] = self.whole.codes[self.species.index(name)]
+        row = list(species).index(self.reference) if self.reference in species else -1
+        return replace(self, whole=replace(self.whole, codes=codes, reference_row=row), species=tuple(species))

@@ -1,0 +1,1 @@
+"""Loading and checking a configuration. Imports nothing heavier than Snakemake does."""

@@ -1,0 +1,24 @@
+"""The one exception for users' mistakes, and the wording that its messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class ConscanError(Exception):
+    """A problem that the user can fix. The message names the file, the cause and the fix."""
+
+
+def listing(names: Iterable[object], limit: int = 8) -> str:
+    """Join the first few names with commas, and count the rest."""
+    items = [str(name) for name in names]
+    rest = f" and {len(items) - limit:,} more" if len(items) > limit else ""
+    return ", ".join(items[:limit]) + rest if items else "none"
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or lists the known ones."""
+    by_case = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(word.lower(), by_case, n=1)
+    if nearest:
+        return f"Did you mean '{by_case[nearest[0]]}'?"
+    return f"Choose from: {listing(by_case.values(), limit=20)}."

@@ -1,0 +1,1 @@
+"""Model fitting and the scorers: arrays in, arrays out, no files."""

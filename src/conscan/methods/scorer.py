@@ -1,0 +1,136 @@
+"""What every method implements. The workflow, the commands and calibration all call a scorer the same way:
+
+1. `train`, once for each neutral model, on as much of the alignment as it likes;
+2. `scan`, for pieces of the genome in any order and on any thread;
+3. `finish`, once, over the records of the whole genome.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from conscan.alignment.columns import Alignment, Columns, Region
+from conscan.alignment.intervals import Features
+from conscan.phylo.model import NeutralModel
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """Per-base scores from `start` on, for the `Signal` with this suffix. NaN leaves a base empty."""
+
+    chrom: str
+    start: int
+    values: np.ndarray
+    suffix: str = ""
+
+    def cropped(self, region: Region) -> "Values":
+        start = max(self.start, region.start)
+        values = self.values[start - self.start : max(region.end - self.start, 0)]
+        return Values(self.chrom, start, values, self.suffix)
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """Rows on one chromosome, sorted by ``columns["start"]``. Columns are equally long arrays of numbers or str."""
+
+    chrom: str
+    columns: dict[str, np.ndarray]
+    #: From `finish`: the `Elements` and the `Table` with this suffix each take the columns that they declare.
+    #: To write different rows to the two, add the ending: ".bed" or ".tsv". From `scan`: the scorer's own choice.
+    suffix: str = ""
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def where(self, keep: np.ndarray) -> "Records":
+        return Records(self.chrom, {name: column[keep] for name, column in self.columns.items()}, self.suffix)
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Numbers to add up over the genome: ``Summary.counts[name]``.
+
+    A name that starts with "empty: " gives the reason why scorable bases got no value in the main signal.
+    """
+
+    counts: Mapping[str, int]
+
+
+Result = Values | Records | Counts
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """What a track's options refer to, loaded. Features are keyed by the alignment's chromosome names."""
+
+    #: The species of each clade that the options name, as far as they are leaves of the model's tree.
+    clades: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    #: By option, then by chromosome; a chromosome without features has no entry.
+    features: Mapping[str, Mapping[str, Features]] = field(default_factory=dict)
+    #: The CDS blocks of the annotation's transcripts.
+    coding: Mapping[str, Features] | None = None
+    #: (species, sites) codes, with the rows of the model's tree.
+    neutral_columns: np.ndarray | None = None
+    seed: int = 1
+    #: For `train`. `scan` runs on one thread.
+    threads: int = 1
+
+    def node(self, model: NeutralModel, name: str) -> int:
+        """The node of a clade, a species or a named ancestor."""
+        tree = model.tree
+        return tree.ancestor(map(tree.node, self.clades[name])) if name in self.clades else tree.node(name)
+
+
+@dataclass
+class Summary:
+    """A track's entry in ``run.json``. `finish` adds to `statistics` and `warnings`; all of it is plain JSON."""
+
+    #: What `train` returned, by neutral group.
+    trained: dict[str, dict[str, Any]] = field(default_factory=dict)
+    #: The sum of all `Counts`, and "scored": the bases with a value in the main signal.
+    counts: dict[str, int] = field(default_factory=dict)
+    statistics: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+class Scorer:
+    """One method with one neutral model. Alignments come with the rows of ``model.tree.leaf_names``."""
+
+    def __init__(self, model: NeutralModel, options: Any, context: Context, trained: Mapping[str, Any]) -> None:
+        self.model = model
+        self.options = options
+        self.context = context
+        self.trained = trained
+
+    @classmethod
+    def train(
+        cls, model: NeutralModel, options: Any, context: Context, alignment: Alignment, regions: Sequence[Region]
+    ) -> dict[str, Any]:
+        """Estimate, as plain JSON, what all pieces must share. `regions` is all that this model will scan.
+
+        A list under "warnings" reaches the report. Keys that start with "_" are kept out of ``run.json``.
+        """
+        return {}
+
+    def scan(self, alignment: Alignment, region: Region) -> Iterator[Result]:
+        """Score a piece of at most `conscan.alignment.plan.PIECE` bases, reading beyond it where needed.
+
+        Yield the values inside `region`, in order, and the records that start inside it, so that the results of
+        adjacent pieces join into what one long piece would give. By default each tile is scored on its own.
+        """
+        for tile in alignment.tiles(region):
+            values = np.where(tile.scorable, self.score_tile(tile), np.float32(np.nan))
+            yield Values(tile.chrom, tile.start, values).cropped(region)
+
+    def score_tile(self, tile: Columns) -> np.ndarray:
+        """A float32 score for each reference base."""
+        raise NotImplementedError
+
+    @classmethod
+    def finish(
+        cls, options: Any, context: Context, records: Callable[[], Iterable[Records]], summary: Summary
+    ) -> Iterator[Records]:
+        """Turn the scanned records into the output's. Each call of `records` streams them again, in order."""
+        yield from records()

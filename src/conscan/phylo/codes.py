@@ -1,0 +1,18 @@
+"""How a cell of an alignment is stored. Gaps and absent rows are both missing data in likelihoods."""
+
+import numpy as np
+
+BASES = "ACGT"
+#: Codes below this are bases, in the order of `BASES`; the complement of base b is 3 - b.
+GAP = 4
+#: No row in the block, or a letter that is not a base.
+ABSENT = 5
+LETTERS = "ACGT-N"
+
+
+def encode(rows: list[str]) -> np.ndarray:
+    """(rows, columns) codes of equally long strings."""
+    table = np.full(256, ABSENT, np.uint8)
+    for code, letter in enumerate(LETTERS):
+        table[[ord(letter), ord(letter.lower())]] = code
+    return table[np.frombuffer("".join(rows).encode(), np.uint8)].reshape(len(rows), -1)

@@ -1,0 +1,1 @@
+"""One function a workflow rule: paths in, paths out."""
