@@ -1,0 +1,46 @@
+"""Base frequencies."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from conscan.alignment.columns import TILE, Alignment, Region
+from conscan.alignment.intervals import Intervals
+from conscan.phylo.codes import GAP
+
+_MIN_FREQUENCY = 1e-6
+#: 100 Mb give a mammal's GC content to about 0.001.
+_MAX_TILES = 5000
+
+
+def frequencies_of(base_counts: np.ndarray) -> np.ndarray:
+    """(4,) shares, none of them zero."""
+    frequencies = np.maximum(base_counts / base_counts.sum(), _MIN_FREQUENCY)
+    return frequencies / frequencies.sum()
+
+
+def symmetric(frequencies: np.ndarray) -> np.ndarray:
+    """Each base averaged with its complement."""
+    return (frequencies + frequencies[::-1]) / 2
+
+
+def reference_base_counts(alignment: Alignment, regions: Sequence[Region]) -> np.ndarray:
+    """(4,) the reference's aligned bases in `regions`; in a large genome, those of evenly spaced tiles."""
+    by_chrom: dict[str, list[tuple[int, int]]] = {}
+    for chrom, start, end in regions:
+        by_chrom.setdefault(chrom, []).append((start, end))
+    wanted = {chrom: Intervals.union(*np.array(spans).T) for chrom, spans in sorted(by_chrom.items())}
+    places = [
+        Region(chrom, tile * TILE, (tile + 1) * TILE)
+        for chrom, bases in wanted.items()
+        for tile in sorted(
+            {tile for a, b in zip(bases.starts, bases.ends, strict=True) for tile in range(a // TILE, -(-b // TILE))}
+        )
+    ]
+    reference = alignment.select([alignment.reference])
+    counts = np.zeros(GAP, np.int64)
+    for place in places[:: sum(bases.bases for bases in wanted.values()) // (_MAX_TILES * TILE) + 1]:
+        for tile in reference.tiles(place):
+            inside = wanted[tile.chrom].mask(tile.start, tile.end)
+            counts += np.bincount(tile.reference_codes[0][inside], minlength=GAP)[:GAP]
+    return counts

@@ -1,0 +1,1 @@
+"""Maximum-likelihood fitting of a neutral model on a given topology."""

@@ -1,0 +1,65 @@
+"""Distinct columns with their counts, and what the columns say about each branch."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from conscan.phylo.codes import GAP
+from conscan.phylo.tree import Tree
+
+#: Five symbols a row: 5 ** 27 fits 64 bits.
+_ROWS_PER_WORD = 27
+
+
+@dataclass(frozen=True, eq=False)
+class Patterns:
+    """Sorted, so that a fit does not depend on the order of the sites."""
+
+    #: (species, patterns) uint8, C-contiguous; all missing data has one code.
+    codes: np.ndarray
+    #: (patterns,) int64: how many sites show each.
+    counts: np.ndarray
+
+    @classmethod
+    def of(cls, codes: np.ndarray, counts: np.ndarray | None = None) -> "Patterns":
+        """Merge equal columns, each of which stands for one site or for `counts` sites."""
+        words = np.zeros((-(-len(codes) // _ROWS_PER_WORD), codes.shape[1]), np.int64)
+        for row, cells in enumerate(codes):
+            word = words[row // _ROWS_PER_WORD]
+            word *= GAP + 1
+            word += np.minimum(cells, GAP)
+        order = np.lexsort(words) if len(words) > 1 else np.argsort(words[0])
+        opens = np.zeros(len(order), bool)
+        opens[:1] = True
+        for word in words:
+            opens[1:] |= np.diff(word[order]) != 0
+        firsts = np.flatnonzero(opens)
+        distinct = codes.take(order[firsts], axis=1)
+        totals = np.diff(firsts, append=len(order)) if counts is None else np.add.reduceat(counts[order], firsts)
+        return cls(np.minimum(distinct, GAP, out=distinct), totals)
+
+    @property
+    def sites(self) -> int:
+        return int(self.counts.sum())
+
+    def thinned(self, step: int) -> "Patterns":
+        """Every `step`-th site."""
+        counts = np.diff(np.cumsum(self.counts) // step, prepend=0)
+        return Patterns(self.codes.compress(counts > 0, axis=1), counts[counts > 0])
+
+    def base_counts(self) -> np.ndarray:
+        """(species, 4) how often each row has each base."""
+        weights = self.counts.astype(float)
+        return np.array([np.bincount(row, weights, GAP + 1)[:GAP] for row in self.codes], np.int64)
+
+    def sites_per_branch(self, tree: Tree) -> np.ndarray:
+        """(nodes,) the sites with a base on both sides of the branch. Only they tell its length."""
+        bases = np.zeros(len(self.counts), np.int16)
+        for row in self.codes:
+            bases += row < GAP
+        sites = np.zeros(len(tree), np.int64)
+        below: list[np.ndarray] = []
+        for node, row in enumerate(tree.rows):
+            below.append(self.codes[row] < GAP if row >= 0 else np.add(below.pop(), below.pop(), dtype=np.int16))
+            sites[node] = self.sites - self.counts[(below[-1] == 0) | (below[-1] == bases)].sum()
+        return sites

@@ -1,0 +1,237 @@
+"""From an annotation to the neutral model of each group of chromosomes."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from conscan.alignment.coding import codon_runs
+from conscan.alignment.composition import frequencies_of, reference_base_counts, symmetric
+from conscan.alignment.intervals import Features, Intervals
+from conscan.alignment.site_sample import NO_BOUND, SiteSample, default_max_sites, site_keys
+from conscan.alignment.sites import FOURFOLD_RULES, fourfold_sites, interval_sites, stop_codon_warning, why_no_sites
+from conscan.atomic import write_json
+from conscan.errors import ConscanError, listing
+from conscan.formats.annotation import NO_PHASE, NO_STRAND, read_coding
+from conscan.formats.array_file import read_arrays, write_arrays
+from conscan.formats.feature_store import load_facts, load_features, save_features
+from conscan.formats.features import read_features
+from conscan.formats.mod import read_model, write_model
+from conscan.phylo.codes import ABSENT
+from conscan.phylo.model import NeutralModel
+from conscan.steps.genome import Genome
+
+#: Chunks keep this many times more bases of a large BED than the sample needs, since some will not be aligned.
+_OVERSAMPLING = 16
+_FOUND = "sites found"
+
+
+def read_annotation(annotation: str, genome: str, coding: str) -> None:
+    plan = Genome.load(genome)
+    counts: Counter[str] = Counter()
+    transcripts = read_coding(annotation, plan.chrom_sizes, plan.reference, counts)
+    runs = codon_runs(transcripts)
+    facts = {"source": annotation, "counts": counts, "usable": bool(runs)}
+    save_features(coding, {"transcripts": transcripts, "candidates": runs}, facts)
+
+
+def load_coding(path: str, chroms: Collection[str] | None = None) -> dict[str, Features]:
+    """The transcripts that `read_annotation` wrote, on all chromosomes or on some."""
+    return load_features(path, "transcripts", chroms)
+
+
+def read_neutral_regions(bed: str, genome: str, output: str) -> None:
+    """Parse a BED of neutral sites. The output takes the place of `coding` in `collect_sites`."""
+    plan = Genome.load(genome)
+    counts: Counter[str] = Counter()
+    covered = {
+        chrom: rows.covered for chrom, rows in read_features(bed, plan.chrom_sizes, plan.reference, counts).items()
+    }
+    if not covered:
+        raise ConscanError(f"{bed}: no intervals, so no neutral sites. Give a BED file with at least one row.")
+    bases: Counter[str] = Counter()
+    for regions in plan.chunks:
+        for chrom, start, end in regions:
+            if chrom in covered:
+                bases[plan.group_of(chrom)] += covered[chrom].clipped(start, end).bases
+    merged = {chrom: Features.unspliced(rows.starts, rows.ends) for chrom, rows in covered.items()}
+    save_features(output, {"candidates": merged}, {"source": bed, "counts": counts, "usable": True, "bases": bases})
+
+
+def _no_codons(facts: Mapping[str, Any]) -> ConscanError:
+    if facts["counts"].get(NO_STRAND):
+        cause = "its CDS rows have no strand, so their codons cannot be read"
+    elif facts["counts"].get(NO_PHASE):
+        cause = "its CDS rows have no phase, and no transcript id from which it would follow"
+    else:
+        cause = "no CDS on the alignment's chromosomes holds a whole codon"
+    return ConscanError(
+        f"{facts['source']}: this annotation cannot give 4D sites: {cause}. Give one with strands and transcripts, "
+        "or a BED of neutral sites under 'neutral: sites'."
+    )
+
+
+def collect_sites(
+    genome: str, chunk: int, sites: str, coding: str, max_sites: int | None, seed: int, output: str
+) -> None:
+    """One chunk's sites, by group. `coding` comes from `read_annotation`, or for a BED from `read_neutral_regions`."""
+    plan, source = Genome.load(genome), load_facts(coding)
+    if not source["usable"]:
+        raise _no_codons(source)
+    species = len(plan.tree.leaves)
+    limit = max_sites or default_max_sites(species)
+    candidates = load_features(coding, "candidates", {region.chrom for region in plan.chunks[chunk]})
+    samples: dict[str, SiteSample] = {}
+    counts: dict[str, Counter[str]] = {}
+    for region in plan.chunks[chunk]:
+        if (rows := candidates.get(region.chrom)) is None:
+            continue
+        if (group := plan.group_of(region.chrom)) not in samples:
+            bases = max(source.get("bases", {}).get(group, 0), 1)
+            samples[group] = SiteSample(species, limit, min(NO_BOUND, NO_BOUND * _OVERSAMPLING * limit // bases))
+            counts[group] = Counter()
+        if sites in FOURFOLD_RULES:
+            found = fourfold_sites(plan.alignment, region, rows, sites == "4d-relaxed", counts[group])
+        else:
+            found = interval_sites(plan.alignment, region, Intervals(rows.starts, rows.ends), counts[group])
+        for positions, codes in found:
+            counts[group][_FOUND] += len(positions)
+            samples[group].add(site_keys(seed, region.chrom, positions), codes)
+    arrays = {}
+    for index, sample in enumerate(samples.values()):
+        arrays[f"{index}/keys"], arrays[f"{index}/codes"] = sample.result()
+    write_arrays(output, arrays, {"sites": sites, "source": source, "groups": list(samples), "counts": counts})
+
+
+def _pooled(parts: Sequence[str], group: str, species: int, limit: int) -> tuple[np.ndarray, Counter[str]]:
+    sample = SiteSample(species, limit)
+    counts: Counter[str] = Counter()
+    for part in parts:
+        facts = load_facts(part)
+        if group in facts["groups"]:
+            arrays, _ = read_arrays(part, f"{facts['groups'].index(group)}/")
+            sample.add(arrays["keys"], arrays["codes"])
+            counts.update(facts["counts"][group])
+    return sample.result()[1], counts
+
+
+def _with_frequencies(model: NeutralModel, frequencies: str, plan: Genome, group: str) -> NeutralModel:
+    if frequencies == "fitted":
+        return model
+    if frequencies == "symmetric":
+        return model.with_frequencies(symmetric(model.frequencies))
+    base_counts = reference_base_counts(plan.alignment, plan.regions(group))
+    if not base_counts.any():
+        raise ConscanError(
+            f"Neutral group '{group}': the reference has no aligned base there, so 'frequencies: reference' has "
+            "nothing to count. Check the group's chromosomes and 'regions'."
+        )
+    return model.with_frequencies(frequencies_of(base_counts))
+
+
+def _write_model(neutral: NeutralModel, details: Mapping[str, Any], model: str, summary: str) -> None:
+    write_model(model, neutral)
+    description = {
+        "substitution": neutral.substitution,
+        "rate_categories": neutral.rate_categories,
+        "alpha": neutral.alpha,
+        "frequencies": neutral.frequencies.tolist(),
+        "species": len(neutral.tree.leaves),
+        "tree_length": neutral.tree.total_length,
+    }
+    write_json(summary, description | dict(details))
+
+
+def _source_warnings(source: Mapping[str, Any], counts: Mapping[str, int]) -> list[str]:
+    warnings = [
+        f"{source['source']}: {source['counts'][reason]:,} {reason} gave no sites."
+        for reason in (NO_STRAND, NO_PHASE)
+        if source["counts"].get(reason)
+    ]
+    if stops := stop_codon_warning(counts):
+        warnings.append(f"{source['source']}: {stops}")
+    return warnings
+
+
+def fit_model(
+    genome: str,
+    group: str,
+    parts: list[str],
+    substitution: str,
+    rate_categories: int,
+    frequencies: str,
+    max_sites: int | None,
+    seed: int,
+    model: str,
+    summary: str,
+    columns: str,
+    threads: int = 1,
+) -> None:
+    """Fit one group's model to the outputs of `collect_sites`, which had the same `max_sites` and `seed`."""
+    from conscan.methods.fit.estimate import fit
+    from conscan.methods.fit.patterns import Patterns
+
+    plan = Genome.load(genome)
+    species = plan.tree.leaf_names
+    if not parts:
+        raise ConscanError(f"Neutral group '{group}' has no aligned base. Check its chromosomes and 'regions'.")
+    facts = load_facts(parts[0])
+    codes, counts = _pooled(parts, group, len(species), max_sites or default_max_sites(len(species)))
+    where = f"{facts['source']['source']} gives no neutral sites for the group '{group}'"
+    if not codes.size:
+        raise ConscanError(f"{where}: {why_no_sites(facts['sites'], counts)}")
+    try:
+        fitted = fit(plan.tree, Patterns.of(codes), substitution, rate_categories, threads)
+    except ConscanError as error:
+        raise ConscanError(f"{where} that can be used. {error}") from None
+    details = {
+        "source": facts["sites"],
+        "sites": counts.pop(_FOUND),
+        "sites_fitted": codes.shape[1],
+        "seed": seed,
+        "log_likelihood": fitted.model.log_likelihood,
+        "sites_per_species": fitted.sites_per_species,
+        "counts": dict(sorted((counts + Counter(facts["source"]["counts"])).items())),
+        "warnings": _source_warnings(facts["source"], counts) + fitted.warnings,
+    }
+    write_arrays(columns, {"codes": codes}, {"species": species})
+    _write_model(_with_frequencies(fitted.model, frequencies, plan, group), details, model, summary)
+
+
+def adopt_model(genome: str, group: str, source: str, frequencies: str, model: str, summary: str, columns: str) -> None:
+    """The outputs of `fit_model` for a model that the user gives."""
+    plan, given = Genome.load(genome), read_model(source)
+    tree, species = given.tree.renamed(plan.renames), plan.tree.leaf_names
+    if repeated := [name for name, count in Counter(tree.leaf_names).items() if count > 1]:
+        raise ConscanError(f"{source}: renamed, more than one leaf is called {listing(repeated)}. Correct 'rename'.")
+    shared = set(species).intersection(tree.leaf_names)
+    if len(shared) < 2 or (pruned := tree.pruned(shared)).total_length == 0:
+        raise ConscanError(
+            f"{source}: the model must give a distance between two species of the alignment. It has "
+            f"{listing(tree.leaf_names)}; the alignment has {listing(species)}. Match them with 'species: rename'."
+        )
+    warnings = []
+    if lacking := [name for name in species if name not in shared]:
+        warnings.append(f"{source} lacks {len(lacking):,} species, whose rows will not be scored: {listing(lacking)}.")
+    details = {
+        "source": source,
+        "sites": 0,
+        "sites_fitted": 0,
+        "log_likelihood": None,
+        "sites_per_species": {},
+        "counts": {"species pruned from the model": len(tree.leaves) - len(shared)},
+        "warnings": warnings,
+    }
+    write_arrays(columns, {}, {})
+    _write_model(_with_frequencies(given.with_tree(pruned), frequencies, plan, group), details, model, summary)
+
+
+def load_columns(path: str, species: Sequence[str]) -> np.ndarray | None:
+    """(species, sites) codes that the model was fitted to, in random order; None for a model that was given."""
+    arrays, facts = read_arrays(path)
+    if not arrays:
+        return None
+    stored = dict(zip(facts["species"], arrays["codes"], strict=True))
+    absent = np.full(arrays["codes"].shape[1], ABSENT, np.uint8)
+    return np.stack([stored.get(name, absent) for name in species])
