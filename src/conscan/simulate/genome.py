@@ -1,0 +1,156 @@
+"""Annotated genomes: neutral background with genes, planted elements and unaligned stretches."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from conscan.errors import ConscanError
+from conscan.phylo.tree import Tree
+from conscan.simulate.blocks import BlockShape, draw_blocks
+from conscan.simulate.elements import Element
+from conscan.simulate.engine import Engine, Process, Skeleton
+from conscan.simulate.genes import GeneDraft, GeneShape, coding_engine, draft_gene
+from conscan.simulate.result import Draft, Gene, Piece, Simulation, without_empty_columns
+from conscan.simulate.sequences import label_spans, located
+
+#: While the background evolves, an exon is one site that nothing can change or delete.
+_EXON = Element("conserved", scale=0.0)
+_EXON_ZONE = 1
+
+
+class Planting(NamedTuple):
+    #: None for a stretch that evolves neutrally and is left unaligned.
+    element: Element | None
+    number: int
+    #: The range of lengths at the root, both ends included.
+    length: tuple[int, int]
+
+
+class _Layout(NamedTuple):
+    """The root of a piece. Labels count the planted stretches from 1, and then the exons."""
+
+    labels: np.ndarray
+    zones: np.ndarray
+    stretches: list[Element | None]
+    genes: list[GeneDraft]
+
+
+@dataclass(frozen=True, eq=False)
+class Genome:
+    tree: Tree
+    #: The neutral nucleotide process of each node.
+    processes: Sequence[Process]
+    reference: str
+    #: Lengths at the root.
+    chromosomes: Mapping[str, int]
+    genes: GeneShape = field(default_factory=GeneShape)
+    plantings: Sequence[Planting] = ()
+    blocks: BlockShape = field(default_factory=BlockShape)
+
+    @cached_property
+    def _background(self) -> Engine:
+        neutral = Element("conserved", scale=1.0)
+        return Engine(self.tree, self.processes, [_EXON, *(each.element or neutral for each in self.plantings)])
+
+    @cached_property
+    def _coding(self) -> Engine:
+        return coding_engine(self._background, self.genes.omega)
+
+    def pieces(self, rng: np.random.Generator) -> list[Piece]:
+        """Genes and elements are shared among the pieces in proportion to length, so the counts are exact."""
+        longest = max([self.genes.longest, *(planting.length[1] for planting in self.plantings), 1000])
+        plan = [
+            (chrom, size, index == 0)
+            for chrom, length in self.chromosomes.items()
+            for index, size in enumerate(self._background.piece_sizes(length, at_least=4 * longest))
+        ]
+        reach = np.cumsum([0, *(size for _, size, _ in plan)]) / sum(self.chromosomes.values())
+        totals = [self.genes.count, *(planting.number for planting in self.plantings)]
+        counts = np.diff(np.floor(np.outer(reach, totals) + rng.random(len(totals)) * 0.999), axis=0).astype(int)
+        return [
+            Piece(piece[0], self.tree, partial(self._draft, *piece, share))
+            for piece, share in zip(plan, counts, strict=True)
+        ]
+
+    def _lay_out(self, chrom: str, size: int, counts: np.ndarray, rng: np.random.Generator) -> _Layout:
+        genes = [draft_gene(self._coding, self.genes, rng) for _ in range(counts[0])]
+        kinds = np.repeat(np.arange(len(self.plantings)), counts[1:])
+        ranges = np.array([planting.length for planting in self.plantings], int).reshape(-1, 2)[kinds]
+        lengths = rng.integers(ranges[:, 0], ranges[:, 1], endpoint=True)
+        neutral = size - lengths.sum() - sum(gene.root_length for gene in genes)
+        introns = np.cumsum([0, *(gene.intron_lengths.sum() for gene in genes)])
+        if neutral - introns[-1] < len(genes) + len(kinds):
+            raise ConscanError(
+                f"the genes and elements do not fit on {chrom}: {size - neutral + introns[-1]:,} bases of them fall "
+                f"on a stretch of {size:,}. Ask for fewer or shorter ones, or for longer chromosomes."
+            )
+        # Everything is slotted in between the neutral bases, so an element may land in an intron but in nothing else.
+        starts = np.sort(rng.integers(neutral - introns[-1], size=len(genes), endpoint=True)) + introns[:-1]
+        exons = [start + np.append(0, gene.intron_lengths.cumsum()) for start, gene in zip(starts, genes, strict=True)]
+        slots = np.concatenate([rng.integers(neutral, size=len(kinds), endpoint=True), *exons]).astype(int)
+        exon_count = len(slots) - len(kinds)
+        repeats = np.append(lengths, np.ones(exon_count, int))
+        labels = np.insert(
+            np.zeros(neutral, np.int64), slots.repeat(repeats), np.arange(1, len(slots) + 1).repeat(repeats)
+        )
+        zones = np.concatenate(([0], _EXON_ZONE + 1 + kinds, np.full(exon_count, _EXON_ZONE)))
+        return _Layout(labels, zones, [self.plantings[kind].element for kind in kinds.tolist()], genes)
+
+    def _draft(self, chrom: str, size: int, opens: bool, counts: np.ndarray, rng: np.random.Generator) -> Draft:
+        layout = self._lay_out(chrom, size, counts, rng)
+        skeleton = self._background.place_indels(layout.labels, layout.zones, rng, opens)
+        lengths = skeleton.lengths - np.count_nonzero(layout.zones == _EXON_ZONE)
+        for gene in layout.genes:
+            lengths = lengths + gene.skeleton.lengths + gene.fixed_length
+        return Draft(lengths, partial(self._finish, layout, skeleton, rng))
+
+    def _finish(self, layout: _Layout, skeleton: Skeleton, rng: np.random.Generator) -> Simulation:
+        parts = [(self._background.substitute(skeleton, layout.zones, rng), skeleton.history)]
+        parts += [gene.finish(self._coding, rng) for gene in layout.genes]
+        offsets = np.cumsum([0, *(letters.shape[1] for letters, _ in parts)])
+        spans = label_spans(skeleton.labels, len(layout.zones) - 1)
+        stretch_spans, exon_sites = spans[: len(layout.stretches)], spans[len(layout.stretches) :, 0]
+        exons = [
+            (offset + own, offset + flanked)
+            for gene, offset in zip(layout.genes, offsets[1:], strict=False)
+            for own, flanked in gene.exon_columns()
+        ]
+        between = np.split(np.arange(offsets[1]), exon_sites)
+        chain = [between[0]]
+        for (_, flanked), following in zip(exons, between[1:], strict=True):
+            chain += [flanked, following[1:]]
+        order = np.concatenate(chain)
+        places = np.zeros(offsets[-1], np.int64)
+        places[order] = np.arange(len(order))
+
+        def moved(firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
+            return np.sort(np.column_stack((places[firsts], places[lasts])), axis=1) + np.array([0, 1])
+
+        history = np.concatenate([events for _, events in parts])
+        shift = offsets[:-1].repeat([len(events) for _, events in parts])
+        history["start"], history["end"] = moved(history["start"] + shift, history["end"] - 1 + shift).T
+        joined = np.hstack([letters for letters, _ in parts]).take(order, axis=1)
+        letters, history, before = without_empty_columns(joined, history)
+        result = Simulation(self.tree, self.reference, letters, history)
+        positions = result.positions[before]
+        exon_ends = np.array([own[[0, -1]] for own, _ in exons], int).reshape(-1, 2)
+        stretch_positions = positions[moved(stretch_spans[:, 0], stretch_spans[:, 1] - 1)]
+        return self._annotated(result, layout, stretch_positions, positions[moved(*exon_ends.T)], rng)
+
+    def _annotated(
+        self, result: Simulation, layout: _Layout, stretches: np.ndarray, exons: np.ndarray, rng: np.random.Generator
+    ) -> Simulation:
+        by_gene = np.split(exons, np.cumsum([len(gene.cuts) - 1 for gene in layout.genes], dtype=int))
+        genes = [
+            Gene(gene.strand, spans[spans[:, 1] > spans[:, 0]])
+            for gene, spans in zip(layout.genes, by_gene, strict=False)
+        ]
+        planted = np.array([element is not None for element in layout.stretches], bool)
+        elements = located([element for element in layout.stretches if element], stretches[planted])
+        constrained = np.vstack((stretches[planted], exons))
+        blocks = draw_blocks(result, self.blocks, constrained, stretches[~planted], rng)
+        in_order = tuple(sorted(elements, key=lambda element: (element.start, element.end)))
+        return replace(result, elements=in_order, genes=tuple(genes), blocks=blocks)

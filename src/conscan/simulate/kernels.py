@@ -1,0 +1,194 @@
+"""Gillespie's algorithm for indels and for substitutions (Fletcher 2010, sections 2.2, 2.3 and 2.5.1).
+
+Both kernels visit the nodes from the last to the first, which puts every parent before its children.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from conscan.accelerate import bare_kernel, inline
+from conscan.phylo.draws import uniform
+
+#: What can happen on a branch. An overhang is a deletion that starts before the sequence and reaches into it.
+INSERTION, DELETION, OVERHANG = 0, 1, 2
+#: Rows of the table of sites: the next site in the alignment, the label, whether the current sequence has the site,
+#: and the stack of all sites that the current lineage has ever had.
+NEXT, LABEL, ALIVE, LINEAGE = 0, 1, 2, 3
+
+
+@inline
+def _pick(cumulative: np.ndarray, low: int, high: int, draw: float) -> int:
+    """How many entries of ``cumulative[low:high]``, which ends in 1, lie below `draw`."""
+    first, last = low, high - 1
+    while first < last:
+        middle = (first + last) >> 1
+        if cumulative[middle] < draw:
+            first = middle + 1
+        else:
+            last = middle
+    return first - low
+
+
+@inline
+def _next_alive(sites: np.ndarray, site: Any) -> Any:
+    site = sites[NEXT, site]
+    while site and not sites[ALIVE, site]:
+        site = sites[NEXT, site]
+    return site
+
+
+@bare_kernel
+def place_indels(
+    parents: np.ndarray,
+    rates: np.ndarray,
+    length_bounds: np.ndarray,
+    lengths: np.ndarray,
+    zone_scales: np.ndarray,
+    zones: np.ndarray,
+    root_length: int,
+    opens: bool,
+    key: np.uint64,
+    sites: np.ndarray,
+    lost: np.ndarray,
+    events: np.ndarray,
+    spans: np.ndarray,
+) -> int:
+    """Simulate the indels of the whole tree. Returns the number of events, or -1 if an output is too small.
+
+    Sites form a linked list in alignment order, so no event moves anything. Site 0 is the immortal link, which takes
+    insertions only where the piece `opens` a sequence. Events are proposed at the top rate on every site that the
+    lineage ever had, and thinned: that samples the same process as exact rates would, at a constant cost an event.
+
+    `rates` is (nodes, 3) events a site over the whole branch, and `length_bounds` (nodes, 3, 2) each kind's slice of
+    the cumulative `lengths`. A site with label l has its rates multiplied by ``zone_scales[node, zones[l]]``, at most
+    1; a deletion takes the lowest multiplier that it covers. `events` receives node, kind, first site, last site and
+    length, and `spans` (nodes, 4) the range of sites born on each branch and its range of `lost`.
+    """
+    root = len(parents) - 1
+    total = stacked = root_length + 1
+    for site in range(total):
+        sites[NEXT, site], sites[ALIVE, site], sites[LINEAGE, site] = site + 1, 1, site
+    sites[NEXT, root_length] = 0
+    spans[root, 0], spans[root, 1], spans[root, 2], spans[root, 3] = 1, total, 0, 0
+    losses = count = draws = 0
+    for node in range(root - 1, -1, -1):
+        done = node + 1
+        while done != parents[node]:  # go back up to the parent's sequence
+            for index in range(spans[done, 2], spans[done, 3]):
+                sites[ALIVE, lost[index]] = 1
+            for site in range(spans[done, 0], spans[done, 1]):
+                sites[ALIVE, site] = 0
+            stacked -= spans[done, 1] - spans[done, 0]
+            done = parents[done]
+        spans[node, 0], spans[node, 2] = total, losses
+        scales = zone_scales[node]
+        time = 0.0
+        while True:
+            draws += 5
+            inserting, deleting = rates[node, INSERTION] * stacked, rates[node, DELETION] * (stacked - 1)
+            rate = inserting + deleting + rates[node, OVERHANG]
+            time -= math.log(uniform(key, draws)) / rate
+            if time > 1:
+                break
+            choice = uniform(key, draws + 1) * rate
+            kind = (choice >= inserting) + (choice >= inserting + deleting)
+            size = 1 + _pick(
+                lengths, length_bounds[node, kind, 0], length_bounds[node, kind, 1], uniform(key, draws + 2)
+            )
+            if kind == OVERHANG:
+                site = _next_alive(sites, 0)
+            else:
+                site = sites[LINEAGE, kind + int(uniform(key, draws + 3) * (stacked - kind))]
+            needed = uniform(key, draws + 4)
+            if not sites[ALIVE, site] or (site == 0 and (kind != INSERTION or not opens)):
+                continue
+            if count == len(events) or max(total, losses) + size > len(lost):
+                return -1
+            if kind == INSERTION:
+                if scales[zones[sites[LABEL, site]]] < needed:
+                    continue
+                first, last = total, total + size - 1
+                for new in range(first, last + 1):
+                    sites[NEXT, new], sites[LABEL, new], sites[ALIVE, new] = new + 1, sites[LABEL, site], 1
+                    sites[LINEAGE, stacked] = new
+                    stacked += 1
+                sites[NEXT, last], sites[NEXT, site] = sites[NEXT, site], first
+                total += size
+            else:
+                covered = 0
+                while site and covered < size and scales[zones[sites[LABEL, site]]] >= needed:
+                    lost[losses + covered] = site
+                    covered += 1
+                    site = _next_alive(sites, site)
+                if site and covered < size:
+                    continue
+                size, first, last = covered, lost[losses], lost[losses + covered - 1]
+                for index in range(losses, losses + size):
+                    sites[ALIVE, lost[index]] = 0
+                losses += size
+            event = events[count]
+            event[0], event[1], event[2], event[3], event[4] = node, kind, first, last, size
+            count += 1
+        spans[node, 1], spans[node, 3] = total, losses
+    return count
+
+
+@bare_kernel
+def number_columns(following: np.ndarray, columns: np.ndarray) -> None:
+    """Walk the linked list, and give each site its column."""
+    site = 0
+    for column in range(len(columns) - 1):
+        site = following[site]
+        columns[site] = column
+
+
+@bare_kernel
+def substitute(
+    parents: np.ndarray,
+    spans: np.ndarray,
+    born: np.ndarray,
+    lost: np.ndarray,
+    classes: np.ndarray,
+    site_rates: np.ndarray,
+    rate_rows: np.ndarray,
+    matrices: np.ndarray,
+    times: np.ndarray,
+    leaving: np.ndarray,
+    jumps: np.ndarray,
+    key: np.uint64,
+    states: np.ndarray,
+) -> None:
+    """Fill `states`, (nodes, columns), whose root row arrives as all gaps. The gap is the state after the last.
+
+    `matrices` and `times` are (nodes, classes). `leaving` is (matrices, states + 1), the rate away from each state,
+    and `jumps` the flat (matrices, states + 1, states) cumulative jump chain; the gap's row holds the frequencies
+    that new sites are drawn from. One exponential clock runs through all sites, so only a substitution costs a draw.
+    """
+    gap = leaving.shape[1] - 1
+    draws = 0
+    clock = -math.log(uniform(key, draws))
+    for node in range(len(parents) - 1, -1, -1):
+        below, matrix_of, time_of = states[node], matrices[node], times[node]
+        if parents[node] >= 0:
+            above, speeds = states[parents[node]], site_rates[rate_rows[node]]
+            for column in range(len(below)):
+                state, site_class = np.uint64(above[column]), classes[column]
+                matrix, time = matrix_of[site_class], time_of[site_class] * speeds[column]
+                rate = leaving[matrix, state]
+                while clock < time * rate:
+                    time -= clock / rate
+                    row = (np.int64(matrix) * (gap + 1) + np.int64(state)) * gap
+                    state = np.uint64(_pick(jumps, row, row + gap, uniform(key, draws + 1)))
+                    draws += 2
+                    clock, rate = -math.log(uniform(key, draws)), leaving[matrix, state]
+                clock -= time * rate
+                below[column] = state
+        for index in range(spans[node, 0], spans[node, 1]):
+            column = born[index]
+            row = (np.int64(matrix_of[classes[column]]) * (gap + 1) + gap) * gap
+            draws += 1
+            below[column] = _pick(jumps, row, row + gap, uniform(key, draws))
+        for index in range(spans[node, 2], spans[node, 3]):
+            below[lost[index]] = gap
