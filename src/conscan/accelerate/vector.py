@@ -182,15 +182,41 @@ def less_bits(_: Any, a: Any, b: Any) -> Any:
 
 
 @_primitive
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The index of the lowest set bit of an integer that is not 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], cgutils.true_bit)
+
+    return types.int64(types.int64), generate
+
+
+def _permute(builder: Any, table: Any, indices: Any) -> Any:
+    """`lookup` by AVX-512's variable permutation, a register at a time."""
+    bits, suffix = (64, "df") if isinstance(table.type.element, ir.DoubleType) else (32, "sf")
+    width = 512 // bits
+
+    def lanes(first: Any, second: Any, start: int, count: int) -> Any:
+        return builder.shuffle_vector(first, second, ir.VectorType(_I32, count)(list(range(start, start + count))))
+
+    register, integers = lanes(table, table, 0, width), ir.VectorType(ir.IntType(bits), width)
+    kind = ir.FunctionType(register.type, [register.type, integers])
+    permute = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.avx512.permvar.{suffix}.512")
+    parts = [
+        builder.call(permute, [register, builder.zext(lanes(indices, indices, start, width), integers)])
+        for start in range(0, LANES, width)
+    ]
+    return lanes(parts[0], parts[-1], 0, LANES)
+
+
+@_primitive
 def lookup(_: Any, table: Any, indices: Any) -> Any:
     """``table[indices]`` for a vector of bytes below 8, such as alignment codes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if "+avx512f" in context.codegen().magic_tuple()[2]:
+            return _permute(builder, *args)
         wide = builder.zext(args[1], ir.VectorType(_I32, LANES))
-        if table.dtype == types.float32 and "+avx512f" in context.codegen().magic_tuple()[2]:
-            kind = ir.FunctionType(args[0].type, [args[0].type, wide.type])
-            permute = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx512.permvar.sf.512")
-            return builder.call(permute, [args[0], wide])
         choices = [builder.shuffle_vector(args[0], args[0], wide.type([i] * LANES)) for i in range(8)]
         for bit in (1, 2, 4):
             odd = builder.icmp_unsigned("!=", builder.and_(wide, wide.type([bit] * LANES)), wide.type(None))

@@ -93,12 +93,16 @@ def parse_newick(text: str, source: str = "tree") -> Tree:
     return tree
 
 
-def format_newick(tree: Tree) -> str:
+def format_newick(tree: Tree, resolved: bool = True) -> str:
+    """PHAST needs a binary tree. Unless `resolved`, polytomies are written as they were given."""
     parts: list[str] = []
     for node, (label, length) in enumerate(zip(tree.labels, tree.branch_lengths, strict=True)):
         text = label if not label or re.fullmatch(_PLAIN, label) else "'" + label.replace("'", "''") + "'"
         if tree.rows[node] < 0:
             right, left = parts.pop(), parts.pop()
+            if tree.artificial[node] and not resolved:
+                parts.append(f"{left},{right}")
+                continue
             text = f"({left},{right}){text}"
-        parts.append(text if node == tree.root or math.isnan(length) else f"{text}:{length:.9g}")
+        parts.append(text if node == tree.root or math.isnan(length) else f"{text}:{length:.12g}")
     return parts[0] + ";"

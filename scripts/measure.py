@@ -1,0 +1,86 @@
+"""Timing whole processes, and the findings that benchmarks and validations report."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+CONSCAN = (sys.executable, "-m", "conscan")
+
+
+@dataclass(frozen=True)
+class Usage:
+    #: User and system seconds of the process and its children.
+    cpu: float
+    wall: float
+    #: The peak resident size of the largest process.
+    megabytes: float
+    #: How much work was done, such as bases, where the two sides of a comparison do different amounts.
+    units: float = 1
+
+    def __str__(self) -> str:
+        rate = f" ({self.cpu / self.units * 1e6:.4g} µs a unit, {self.units:,.0f} units)" if self.units != 1 else ""
+        return f"{self.cpu:.2f} s{rate}, {self.megabytes:.0f} MB"
+
+
+def measure(
+    *command: object, units: float = 1, stdout: Path | str = os.devnull, cwd: Path | None = None, **environment: str
+) -> Usage:
+    """Run a command to its end. Run conscan once on a small input first, so that its kernels are compiled."""
+    for program, package in (("time", "time"), (str(command[0]), "phast or its other peers")):
+        if not shutil.which(program):
+            sys.exit(f"{program} is not installed. Install Debian's {package}; .ci/run lists them.")
+    # GNU time reports the child's own peak; a child forked from this process would start at this one's size.
+    with tempfile.NamedTemporaryFile("r") as usage, open(stdout, "wb") as output:
+        began = time.perf_counter()
+        done = subprocess.run(
+            ["time", "--format=%U %S %M", f"--output={usage.name}", *map(str, command)],
+            stdout=output,
+            stderr=subprocess.PIPE,
+            cwd=cwd,
+            env=os.environ | environment,
+        )
+        wall = time.perf_counter() - began
+        if done.returncode:
+            sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr.decode(errors='replace')[-3000:]}")
+        user, system, kilobytes = map(float, usage.read().split())
+    return Usage(user + system, wall, kilobytes / 1024, units)
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """How many times faster conscan is than a peer, in CPU time a unit of work."""
+
+    work: str
+    ours: Usage
+    peer_name: str
+    peer: Usage
+    target: float | None = None
+    max_megabytes: float = float("inf")
+
+    @property
+    def ratio(self) -> float:
+        return (self.peer.cpu / self.peer.units) / (self.ours.cpu / self.ours.units)
+
+    @property
+    def met(self) -> bool:
+        return self.ratio >= (self.target or 0) and self.ours.megabytes <= self.max_megabytes
+
+    def __str__(self) -> str:
+        target = f" (target {self.target:g})" if self.target else ""
+        return f"{self.work}: {self.ratio:.1f} times{target}; conscan {self.ours}; {self.peer_name} {self.peer}"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Any other measurement, and whether it meets its target."""
+
+    text: str
+    met: bool = True
+
+    def __str__(self) -> str:
+        return self.text

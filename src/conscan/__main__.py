@@ -1,0 +1,3 @@
+from conscan.cli.main import main
+
+main()

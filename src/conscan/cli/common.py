@@ -1,0 +1,77 @@
+"""What the commands that work on one alignment share."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from conscan.errors import ConscanError
+
+if TYPE_CHECKING:
+    from conscan.phylo.tree import Tree
+    from conscan.steps.genome import Genome
+
+
+def warn(message: str) -> None:
+    print(f"conscan: warning: {message}", file=sys.stderr)
+
+
+def positive_int(text: str) -> int:
+    """An argparse type."""
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number of 1 or more")
+    return int(text)
+
+
+def add_alignment_arguments(parser: argparse.ArgumentParser) -> None:
+    """The flags that `open_alignment` reads. The command adds the positional ``alignment`` where PHAST has it."""
+    group = parser.add_argument_group("reading the alignment")
+    group.add_argument(
+        "--reference", metavar="SPECIES", help="the species that gives coordinates (default: the first row's)"
+    )
+    group.add_argument(
+        "--duplicates",
+        choices=("best", "mask", "first", "last"),
+        default="last",
+        help="which row to use when a block has a species twice (default: last, as PHAST)",
+    )
+    group.add_argument(
+        "--msa-format",
+        "-i",
+        type=str.upper,
+        choices=("MAF", "FASTA"),
+        help="accepted for PHAST's sake; the content decides",
+    )
+    group.add_argument("--threads", type=positive_int, default=1, metavar="N", help="default: 1")
+
+
+def refuse_flags(parser: argparse.ArgumentParser, program: str, *flags: str) -> None:
+    """Make each of `program`'s flags an error that says it is not supported. Give spellings as "--refidx -r"."""
+
+    class Refuse(argparse.Action):
+        def __call__(
+            self, parser: argparse.ArgumentParser, namespace: Any, values: Any, flag: str | None = None
+        ) -> None:
+            raise ConscanError(
+                f"{program}'s {flag} is not supported. Leave it out; '{parser.prog} --help' lists what is supported."
+            )
+
+    for spellings in flags:
+        parser.add_argument(
+            *spellings.split(), action=Refuse, nargs="?", default=argparse.SUPPRESS, help=argparse.SUPPRESS
+        )
+
+
+@contextmanager
+def open_alignment(args: argparse.Namespace, tree: "Tree") -> Iterator["Genome"]:
+    """Parse ``args.alignment`` into a temporary store, and warn of whatever was ignored or repaired.
+
+    The genome's tree is `tree` pruned to the species that occur: use ``model.with_tree(genome.tree)``.
+    """
+    from conscan.steps.split import temporary_genome
+
+    with temporary_genome(args.alignment, tree, args.reference, args.duplicates, args.threads) as genome:
+        for message in genome.facts["warnings"]:
+            warn(message)
+        yield genome

@@ -1,0 +1,189 @@
+"""Streaming MAF text through the compiled parser, and accounting for what it did."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from conscan.alignment.blocks import BASES, FIELDS, START, Blocks
+from conscan.alignment.columns import TILE
+from conscan.errors import ConscanError
+from conscan.formats.chrom_sizes import MAX_CHROM_SIZE
+from conscan.formats.maf import parser
+from conscan.formats.maf.names import UNKNOWN_SLOTS, name_changes, name_table
+from conscan.formats.maf.slices import READ_SIZE
+from conscan.formats.row_names import RowRules
+
+#: Bytes of text in a block, and so in a line.
+MAX_BLOCK = 256 << 20
+MAX_BLOCK_ROWS = 200_000
+_BATCH_ROWS = 1 << 18
+_LAST_BLOCK = re.compile(rb"(?s:.*)[\r\n](?=[ \t]*a\s)")
+_FIELDS = {b"a": 1, b"i": 6, b"e": 7, b"q": 3, b"s": 7}
+_TRUNCATED = "Download the file again if it is truncated, or correct the line."
+_PROBLEMS = {
+    parser.UNKNOWN_LINE: "this is not a MAF line. Remove it, or check that the file is MAF.",
+    parser.OUTSIDE_BLOCK: "an 's' line before any 'a' line. Start each block with a line 'a'.",
+    parser.BAD_FIELDS: f"an 's' line needs a name, a start, a size, + or -, a source size and the text. {_TRUNCATED}",
+    parser.UNEQUAL_ROWS: f"this row has {{found:,}} columns, and its block {{expected:,}}. {_TRUNCATED}",
+    parser.BAD_LETTER: "the text holds a character that is no letter, '-', '.', '*' or '?'. Correct the line.",
+    parser.IN_DOUBT: "the reference is on the minus strand and its size or source size does not fit the text, so "
+    "its position is in doubt. Correct those fields.",
+    parser.TOO_LONG: f"the chromosome is longer than {MAX_CHROM_SIZE:,} bases, the limit of bigWig. Split it.",
+    parser.TOO_MANY_ROWS: f"the block has more than {MAX_BLOCK_ROWS:,} rows, which is the limit. Remove duplicates.",
+}
+
+
+@dataclass
+class Chromosome:
+    """What the reference's rows said of one chromosome."""
+
+    #: The least and the greatest source size.
+    least: int
+    greatest: int
+    #: The end of the last block.
+    end: int
+    #: Whether a block's position was worked out from the source size.
+    flipped: bool
+
+    def update(self, other: "Chromosome") -> None:
+        self.least, self.greatest = min(self.least, other.least), max(self.greatest, other.greatest)
+        self.end, self.flipped = max(self.end, other.end), self.flipped or other.flipped
+
+
+class MafReader:
+    """Parses one stream. The attributes account for what `batches` has yielded so far."""
+
+    def __init__(
+        self, source: str, rules: RowRules, default_chrom: str | None = None, lines_before: Callable[[], int] = int
+    ) -> None:
+        """`default_chrom` is for a reference row that names no contig. `lines_before` is called only for an error."""
+        self._source, self._rules, self._lines_before = source, rules, lines_before
+        self._default_chrom = default_chrom or rules.reference
+        self._names = name_table(rules.numbers())
+        self._state = np.zeros(7, np.int64)
+        self._counts = np.zeros(len(parser.COUNTS), np.int64)
+        self._rows = np.empty((MAX_BLOCK_ROWS, parser.ROW_FIELDS), np.int64)
+        self._slots = np.zeros((2, len(rules.species)), np.int64)
+        self._numbers: dict[str, int] = {}
+        self._seen = np.zeros(len(rules.species), bool)
+        #: In the order of their numbers.
+        self.chromosomes: dict[str, Chromosome] = {}
+        #: Rows of each name that is not in the tree.
+        self.unknown: Counter[str] = Counter()
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return dict(zip(parser.COUNTS, self._counts.tolist(), strict=True))
+
+    @property
+    def species_seen(self) -> list[str]:
+        return [name for name, seen in zip(self._rules.species, self._seen, strict=True) if seen]
+
+    def batches(self, reads: Iterable[bytes]) -> Iterator[tuple[np.ndarray, Blocks]]:
+        """Each block's chromosome number, and the blocks, a few megabytes at a time."""
+        text, searched = bytearray(), 0
+        for data in reads:
+            text += data
+            if len(text) - searched < READ_SIZE:
+                continue
+            last = _LAST_BLOCK.match(text, max(searched - 64, 0))
+            if last or not self._state[parser.LINE]:
+                end = last.end() if last else 0
+                if not last:  # refuse a file that is no MAF by its first lines, not after MAX_BLOCK bytes
+                    self._check_opening(text)
+                del last
+                yield from self._parse(text, end)
+                del text[:end]
+            searched = len(text)
+            if len(text) > MAX_BLOCK:
+                raise self._error(
+                    f"a block or line past the limit of {MAX_BLOCK >> 20} MB of text. Cut the alignment into shorter "
+                    "blocks, or give it as FASTA."
+                )
+        unterminated = text[max(text.rfind(b"\n"), text.rfind(b"\r")) + 1 :].split()
+        last = _LAST_BLOCK.match(b"\n" + text + b"\n")
+        no_rows = last is not None and not re.search(rb"[\r\n][ \t]*[se]\s", text[last.end() - 1 :])
+        text += b"\n"
+        yield from self._parse(text, len(text))
+        if no_rows or _is_cut_short(unterminated):
+            self._state[parser.LINE] -= 1
+            raise self._error(f"the file ends in the middle of a block. {_TRUNCATED}")
+
+    def _check_opening(self, text: bytearray) -> None:
+        opening = text[:4096].lstrip()
+        if opening and not opening.startswith((b"#", b"a", b"s", b"track", b"browser")):
+            raise self._error(_PROBLEMS[parser.UNKNOWN_LINE])
+
+    def _error(self, problem: str, line: bytes | bytearray = b"") -> ConscanError:
+        number = self._lines_before() + int(self._state[parser.LINE]) + 1
+        shown = " ".join(line[:300].splitlines()[0].decode(errors="replace").split())[:100] if line else ""
+        return ConscanError(f"{self._source}, line {number}: {problem}" + (f"\n  {shown!r}" if shown else ""))
+
+    def _parse(self, text: bytearray, end: int) -> Iterator[tuple[np.ndarray, Blocks]]:
+        rules, state = self._rules, self._state
+        text += bytes(parser.PADDING)
+        view = np.frombuffer(text, np.uint8)
+        matrix = np.empty(end, np.uint8)
+        # The block that passes the limit may add two pieces, and one more for each further tile of its text.
+        capacity = min(_BATCH_ROWS, end) + 2 * len(rules.species) + end // TILE
+        state[parser.POSITION] = 0
+        while state[parser.POSITION] < end:
+            state[parser.USED_BLOCKS : parser.USED_CELLS + 1] = 0
+            table, sources = np.empty((capacity, FIELDS), np.int64), np.empty((capacity, 4), np.int64)
+            species, cells = np.empty(capacity, np.uint16), np.empty(end, np.uint8)
+            unknown = np.zeros((UNKNOWN_SLOTS, 3), np.int64)
+            options = rules.species.index(rules.reference), parser.DUPLICATE_RULES.index(rules.duplicates), _BATCH_ROWS
+            scratch = unknown, self._rows, self._slots, matrix
+            status = parser.parse(
+                view, end, *self._names, *options, state, self._counts, *scratch, table, sources, species, cells
+            )
+            position, _, blocks, rows, used, found, expected = state.tolist()
+            if status != parser.OK:
+                raise self._error(
+                    _PROBLEMS[status].format(found=found, expected=expected), text[position : position + 300]
+                )
+            for start, length, count in unknown[unknown[:, 2] > 0].tolist():
+                name = text[start : start + length].decode(errors="replace")
+                if name in self.unknown or len(self.unknown) < UNKNOWN_SLOTS:
+                    self.unknown[name] += count
+            if blocks:
+                self._seen[species[:rows]] = True
+                batch = Blocks(table[:blocks].copy(), species[:rows], cells[:used])
+                yield self._chromosome_numbers(view, sources[:blocks], batch.table), batch
+        del view
+        del text[-parser.PADDING :]
+
+    def _chromosome_numbers(self, text: np.ndarray, sources: np.ndarray, table: np.ndarray) -> np.ndarray:
+        changed = np.empty(len(sources), bool)
+        name_changes(text, sources, changed)
+        runs = np.flatnonzero(changed)
+        facts = zip(
+            np.minimum.reduceat(sources[:, parser.SOURCE_SIZE], runs).tolist(),
+            np.maximum.reduceat(sources[:, parser.SOURCE_SIZE], runs).tolist(),
+            np.maximum.reduceat(table[:, START] + table[:, BASES], runs).tolist(),
+            np.logical_or.reduceat(sources[:, parser.MINUS], runs).tolist(),
+            strict=True,
+        )
+        numbers = []
+        for (start, end), fact in zip(sources[runs, : parser.NAME_END + 1].tolist(), facts, strict=True):
+            try:
+                name = text[start:end].tobytes().decode() or self._default_chrom
+            except UnicodeDecodeError:
+                raise ConscanError(
+                    f"{self._source}: the contig name {text[start:end].tobytes()!r} is not UTF-8. Save the file as UTF-8."
+                ) from None
+            numbers.append(self._numbers.setdefault(name, len(self._numbers)))
+            self.chromosomes.setdefault(name, Chromosome(*fact)).update(Chromosome(*fact))
+        return np.array(numbers, np.int64)[np.cumsum(changed) - 1]
+
+
+def _is_cut_short(fields: list[bytearray]) -> bool:
+    """Whether a last line without a line end lacks fields, or bases that its size field promises."""
+    if not fields:
+        return False
+    if len(fields) < _FIELDS.get(bytes(fields[0]), 0):
+        return True
+    return fields[0] == b"s" and len(fields[6]) - fields[6].count(b"-") < int(fields[3])

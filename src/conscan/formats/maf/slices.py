@@ -1,0 +1,85 @@
+"""Reading one of several equal parts of a plain or BGZF file, cut between MAF blocks."""
+
+import os
+import re
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from conscan.atomic import StrPath
+from conscan.formats.text import damaged, open_bytes, open_raw
+
+READ_SIZE = 2 << 20
+_BLOCK_START = re.compile(rb"\na\s")
+_BGZF_HEADER = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\x00BC\x02\x00(..)", re.DOTALL)
+
+
+def read_part(path: StrPath, part: int = 0, parts: int = 1) -> Iterator[bytes]:
+    """The text of the blocks that start in this part of the file. Other compressions are all in part 0."""
+    if parts > 1:
+        with open_raw(path) as raw:
+            head, size = raw.peek(4096), os.fstat(raw.fileno()).st_size
+            is_bgzf = _BGZF_HEADER.match(head) is not None
+            if is_bgzf or re.match(rb"[#at\s][\t-\r -~]{8}", head):
+                start, stop = size * part // parts, size * (part + 1) // parts
+                yield from _between_blocks(
+                    _bgzf(raw, path, start, stop) if is_bgzf else _plain(raw, start, stop), part == 0
+                )
+                return
+    if part == 0:
+        with open_bytes(path) as stream:
+            yield from iter(lambda: stream.read(READ_SIZE), b"")
+
+
+def _plain(raw: BinaryIO, start: int, stop: int) -> Iterator[tuple[bytes, bool]]:
+    """The text from `start` to the end of the file, with whether each read lies past `stop`."""
+    raw.seek(start)
+    while data := raw.read(min(READ_SIZE, stop - start) if start < stop else READ_SIZE):
+        yield data, start >= stop
+        start += len(data)
+
+
+def _bgzf(raw: BinaryIO, path: StrPath, start: int, stop: int) -> Iterator[tuple[bytes, bool]]:
+    """As `_plain`, from the first BGZF block at or after `start`."""
+    from isal import isal_zlib
+
+    raw.seek(start)
+    window = raw.read(3 << 16)  # a block is at most 64 KiB
+    for header in _BGZF_HEADER.finditer(window):
+        following = header.start() + int.from_bytes(header[1], "little") + 1
+        if following >= len(window) or _BGZF_HEADER.match(window, following):
+            start += header.start()
+            break
+    else:
+        start += len(window) if start else 0
+    raw.seek(start)
+    while head := raw.read(18):
+        try:
+            found = _BGZF_HEADER.match(head)
+            if not found:
+                raise isal_zlib.error("it is not BGZF throughout")
+            member = head + raw.read(max(int.from_bytes(found[1], "little") - 17, 0))
+            yield isal_zlib.decompress(member, 31), start >= stop
+        except isal_zlib.error as error:
+            raise damaged(path, error) from error
+        start += len(member)
+
+
+def _between_blocks(reads: Iterator[tuple[bytes, bool]], opened: bool) -> Iterator[bytes]:
+    """Cut at the first block whose preceding newline lies in the part, and at the first one past it."""
+    held, inside = b"", 0  # `inside`: how much of `held` lies before the part's end
+    for data, past in reads:
+        held += data
+        inside = inside if past else len(held)
+        if not opened and (found := _BLOCK_START.search(held)):
+            if found.start() >= inside:
+                return
+            held, inside, opened = held[found.start() + 1 :], inside - found.start() - 1, True
+        if opened and past and (found := _BLOCK_START.search(held, inside)):
+            yield held[: found.start() + 1]
+            return
+        settled = max(len(held) - 2, 0)  # the last two bytes may begin a block
+        if opened:
+            yield held[:settled]
+        held, inside = held[settled:], max(inside - settled, 0)
+    if opened:
+        yield held

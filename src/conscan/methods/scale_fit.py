@@ -1,0 +1,215 @@
+"""The maximum-likelihood scale of a tree, for every column at once.
+
+A log-likelihood is smooth in the logarithm of the scale. It is evaluated on a page of LANES evenly spaced log
+scales, climbed from scale 1, and its peak is read off an interpolating polynomial. A curve that climbs off the
+page goes on to the next, and one whose two interpolations disagree goes to a finer page around its peak.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from conscan.accelerate import bare_kernel, inline
+from conscan.accelerate.memory import aligned_copy
+from conscan.accelerate.vector import LANES, lane, load, splat
+from conscan.phylo.codes import GAP
+from conscan.phylo.model import NeutralModel
+from conscan.phylo.pruning import Curves, Pruner
+
+#: The spacing of a coarse page's log scales; a fine page has `_FINER` lanes to each such step.
+STEP = 0.42
+_FINER = 4
+#: Climbing stops this many steps from scale 1: at about 3e-7 and 4e6.
+_REACH = 36
+#: How far the two interpolations may disagree, in log-likelihood, before a finer page is used.
+_TOLERANCE = 1e-3
+_POINTS, _CHECK_POINTS = 9, 7
+_DONE, _MOVE, _REFINE = range(3)
+
+
+class Page(NamedTuple):
+    """LANES scales, of which lane `start` lies `centre` steps from scale 1."""
+
+    centre: int
+    start: int
+    fine: bool
+
+    @property
+    def step(self) -> float:
+        return STEP / _FINER if self.fine else STEP
+
+    @property
+    def scales(self) -> np.ndarray:
+        return np.exp(self.centre * STEP + (np.arange(LANES) - self.start) * self.step)
+
+
+class ScaleFit(NamedTuple):
+    scale: np.ndarray
+    #: The log-likelihood at `scale` less that at scale 1; never negative.
+    gain: np.ndarray
+    #: The log-likelihood at scale 1.
+    null: np.ndarray
+
+
+def maximise(curves: Callable[[Page, np.ndarray], Curves], count: int, start: int) -> ScaleFit:
+    """Climb `count` curves from scale 1 to the nearest maximum.
+
+    ``curves(page, which)`` gives the curves numbered `which` (ascending) at ``page.scales``, with lane
+    ``page.start`` as the baseline. `start` is the lane of scale 1 on the first page.
+    """
+    log_scale, gain, null = np.zeros(count), np.zeros(count), np.zeros(count)
+    pending = [(Page(0, start, False), np.arange(count))] if count else []
+    while pending:
+        page, which = pending.pop()
+        baseline, relative = curves(page, which)
+        if page == (0, start, False):
+            null = baseline
+        peak, height, status = np.empty(len(which)), np.empty(len(which)), np.empty(len(which), np.int8)
+        lift = baseline - null[which]
+        _climb(relative, lift, page.start, _POLYNOMIALS, peak, height, status)
+        log_scale[which], gain[which] = page.centre * STEP + (peak - page.start) * page.step, height
+        unsettled = np.flatnonzero(status)
+        if page.fine or not len(unsettled):
+            continue
+        centres = page.centre + np.rint(peak[unsettled] - page.start).astype(int)
+        refine = status[unsettled] == _REFINE
+        keys = 2 * centres + refine
+        for key in np.unique(keys).tolist():
+            centre, fine = key >> 1, bool(key & 1)
+            onward = abs(page.centre) < abs(centre) < _REACH
+            if fine or onward:
+                lane_of_centre = LANES // 2 if fine else 4 if centre > 0 else LANES - 5
+                pending.append((Page(centre, lane_of_centre, fine), which[unsettled[keys == key]]))
+    return ScaleFit(np.exp(log_scale), np.maximum(gain, 0.0), null)
+
+
+class ScaleFitter:
+    """Fits one scale for all branches of a model. Safe to call from several threads."""
+
+    def __init__(self, model: NeutralModel) -> None:
+        self.model = model
+        #: The first page reaches down to where a column with one substitution peaks, if that leaves room above.
+        self.start = int(np.clip(math.ceil(math.log(max(model.tree.total_length, 1e-9)) / STEP) + 2, 3, 9))
+        self._pruners: dict[Page, Pruner] = {}
+
+    def pruner(self, page: Page) -> Pruner:
+        if page not in self._pruners:
+            self._pruners[page] = Pruner.scaled(self.model, page.scales, page.start)
+        return self._pruners[page]
+
+    def fit(self, codes: np.ndarray, columns: np.ndarray | None = None) -> ScaleFit:
+        """Fit `columns` (ascending; by default all) of (species, n) `codes`.
+
+        A column whose bases all agree peaks at scale 0. One with fewer than two bases gets scale 1 and no gain.
+        """
+        picked = np.arange(codes.shape[1]) if columns is None else columns
+        kinds = base_kinds(codes)[picked]
+        informative = np.flatnonzero(kinds & SEVERAL)
+        agreed = _AGREED_BASE[kinds[informative] & 15]
+
+        def curves(page: Page, which: np.ndarray) -> Curves:
+            found = self.pruner(page)(codes, picked[informative[which]])
+            if len(which) == len(informative):
+                found.relative[agreed >= 0] = 0.0  # a flat curve is not climbed
+            return found
+
+        found = maximise(curves, len(informative), self.start)
+        at_zero = np.log(self.model.frequencies)[agreed] - found.null
+        scale, gain, null = np.ones(len(picked)), np.zeros(len(picked)), _lone_log_likelihoods(self.model)[kinds & 15]
+        scale[informative] = np.where(agreed >= 0, 0.0, found.scale)
+        gain[informative] = np.where(agreed >= 0, np.maximum(at_zero, 0.0), found.gain)
+        null[informative] = found.null
+        return ScaleFit(scale, gain, null)
+
+
+#: Set in `base_kinds` where a column has two bases or more.
+SEVERAL = 16
+_AGREED_BASE = np.array([{1: 0, 2: 1, 4: 2, 8: 3}.get(kinds, -1) for kinds in range(16)])
+
+
+def _lone_log_likelihoods(model: NeutralModel) -> np.ndarray:
+    return np.where(_AGREED_BASE >= 0, np.log(model.frequencies)[_AGREED_BASE], 0.0)
+
+
+def base_kinds(codes: np.ndarray) -> np.ndarray:
+    """(columns,) uint8 with bit b set where base b occurs, and SEVERAL."""
+    kinds = np.zeros(codes.shape[1], np.uint8)
+    _base_kinds(np.ascontiguousarray(codes), kinds)
+    return kinds
+
+
+@bare_kernel
+def _base_kinds(codes: np.ndarray, kinds: np.ndarray) -> None:
+    for row in range(len(codes)):
+        for column in range(np.uintp(len(kinds))):
+            code, seen = codes[row, column], kinds[column]
+            bit = np.uint8((code == 0) + 2 * (code == 1) + 4 * (code == 2) + 8 * (code == 3))
+            kinds[column] = seen | bit | np.uint8(SEVERAL * ((code < GAP) & (seen != 0)))
+
+
+def _polynomials() -> np.ndarray:
+    """``[peak, lane]``: what that lane adds to the coefficients of both interpolations around the peak's lane."""
+    weights = np.zeros((LANES, LANES, LANES))
+    for peak in range(LANES):
+        for points, offset in ((_POINTS, 0), (_CHECK_POINTS, _POINTS)):
+            lanes = np.arange(points) + np.clip(peak - points // 2, 0, LANES - points)
+            inverse = np.linalg.inv(np.vander((lanes - peak).astype(float), increasing=True))
+            weights[peak, lanes, offset : offset + points] = inverse.T
+    return aligned_copy(weights, np.float64)
+
+
+_POLYNOMIALS = _polynomials()
+
+
+@inline
+def _horner(coefficients: np.ndarray, first: int, points: int, x: float) -> tuple[float, float, float]:
+    """A polynomial's value, slope and curvature."""
+    value = slope = half_curvature = 0.0
+    for power in range(points - 1, -1, -1):
+        half_curvature = half_curvature * x + slope
+        slope = slope * x + value
+        value = value * x + lane(coefficients, first + power)
+    return value, slope, 2 * half_curvature
+
+
+@bare_kernel
+def _climb(
+    curves: np.ndarray,
+    lift: np.ndarray,
+    start: int,
+    polynomials: np.ndarray,
+    peaks: np.ndarray,
+    heights: np.ndarray,
+    status: np.ndarray,
+) -> None:
+    """Find each curve's nearest peak, in lanes, and its height plus `lift`."""
+    for index in range(len(curves)):
+        curve = curves[index]
+        peak = start
+        direction = 1 if curve[start + 1] > curve[start - 1] else -1
+        while 0 < peak < LANES - 1 and curve[peak + direction] > curve[peak]:
+            peak += direction
+        top = np.float64(curve[peak])
+        peaks[index], heights[index], status[index] = peak, top + lift[index], _DONE
+        if peak == 0 or peak == LANES - 1:
+            status[index] = _MOVE
+            continue
+        below, above = curve[peak - 1] - top, curve[peak + 1] - top
+        if below + above > -1e-6:  # flat to within rounding
+            continue
+        coefficients = splat(polynomials, 0)
+        first = min(max(peak - _POINTS // 2, 0), LANES - _POINTS)
+        for point in range(first, first + _POINTS):
+            coefficients = coefficients + load(polynomials, (peak * LANES + point) * LANES) * (curve[point] - top)
+        x = 0.5 * (below - above) / (below + above)
+        for _ in range(2):
+            _, slope, curvature = _horner(coefficients, 0, _POINTS, x)
+            x = min(max(x - slope / curvature, -1.0), 1.0) if curvature < 0 else x
+        rise = _horner(coefficients, 0, _POINTS, x)[0]
+        peaks[index], heights[index] = peak + x, top + lift[index] + max(rise, 0.0)
+        # Near a gain of 0 a score goes as the gain's square root, so the same error matters more.
+        error = rise - _horner(coefficients, _POINTS, _CHECK_POINTS, x)[0]
+        if error * error > _TOLERANCE**2 * min(max(heights[index], 1e-6), 1.0) or rise < -1e-6:
+            status[index] = _REFINE

@@ -1,0 +1,58 @@
+"""The species of a run: the user's tree after ``species.rename`` and ``species.exclude``."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from conscan.errors import ConscanError, listing, suggestion
+from conscan.formats.mod import read_model
+from conscan.formats.newick import read_tree
+from conscan.formats.row_names import RowRules
+from conscan.phylo.tree import Tree
+
+
+@dataclass(frozen=True)
+class Species:
+    #: As it is in the file `source`.
+    given: Tree
+    source: str
+    reference: str
+    rename: Mapping[str, str]
+    exclude: Sequence[str] = ()
+
+    @classmethod
+    def load(cls, settings: Mapping[str, Any]) -> "Species":
+        """From `conscan.config.run.Run.species_settings`."""
+        path = settings["tree"] or settings["model"]
+        tree = read_tree(path) if settings["tree"] else read_model(path).tree
+        return cls(tree, path, settings["reference"], settings["rename"], settings["exclude"])
+
+    @cached_property
+    def tree(self) -> Tree:
+        """Renamed, without the excluded species."""
+        tree = self.given.renamed(self.rename)
+        if repeated := [name for name, count in Counter(tree.leaf_names).items() if count > 1]:
+            raise ConscanError(
+                f"{self.source}: after species.rename, more than one leaf is called {listing(repeated)}. "
+                "Give each its own name."
+            )
+        kept = [name for name in tree.leaf_names if name not in self.excluded]
+        if self.reference in self.excluded:
+            raise ConscanError(
+                f"species.exclude holds the reference '{self.reference}'. To score without it, give the track 'without'."
+            )
+        if self.reference not in kept:
+            raise ConscanError(
+                f"{self.source}: the reference '{self.reference}' is not a leaf of the tree. "
+                f"{suggestion(self.reference, kept)} If only the tree spells it differently, use species.rename."
+            )
+        return tree.pruned(kept)
+
+    @cached_property
+    def excluded(self) -> frozenset[str]:
+        return frozenset(self.rename.get(name, name) for name in self.exclude)
+
+    def rules(self, duplicates: str) -> RowRules:
+        return RowRules(self.tree.leaf_names, self.reference, duplicates, self.rename, tuple(self.excluded))
