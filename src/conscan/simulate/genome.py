@@ -1,8 +1,8 @@
 """Annotated genomes: neutral background with genes, planted elements and unaligned stretches."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,26 +38,24 @@ class _Layout(NamedTuple):
     genes: list[GeneDraft]
 
 
-@dataclass(frozen=True, eq=False)
 class Genome:
-    tree: Tree
-    #: The neutral nucleotide process of each node.
-    processes: Sequence[Process]
-    reference: str
-    #: Lengths at the root.
-    chromosomes: Mapping[str, int]
-    genes: GeneShape = field(default_factory=GeneShape)
-    plantings: Sequence[Planting] = ()
-    blocks: BlockShape = field(default_factory=BlockShape)
+    """`processes` holds each node's neutral nucleotide process, and `chromosomes` the lengths at the root."""
 
-    @cached_property
-    def _background(self) -> Engine:
+    def __init__(
+        self,
+        tree: Tree,
+        processes: Sequence[Process],
+        reference: str,
+        chromosomes: Mapping[str, int],
+        genes: GeneShape,
+        plantings: Sequence[Planting],
+        blocks: BlockShape,
+    ) -> None:
+        self.tree, self.processes, self.reference, self.chromosomes = tree, processes, reference, chromosomes
+        self.genes, self.plantings, self.blocks = genes, plantings, blocks
         neutral = Element("conserved", scale=1.0)
-        return Engine(self.tree, self.processes, [_EXON, *(each.element or neutral for each in self.plantings)])
-
-    @cached_property
-    def _coding(self) -> Engine:
-        return coding_engine(self._background, self.genes.omega)
+        self._background = Engine(tree, processes, [_EXON, *(each.element or neutral for each in plantings)])
+        self._coding = coding_engine(self._background, genes.omega)
 
     def pieces(self, rng: np.random.Generator) -> list[Piece]:
         """Genes and elements are shared among the pieces in proportion to length, so the counts are exact."""

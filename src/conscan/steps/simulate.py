@@ -131,13 +131,17 @@ class _Run:
     """The pieces of a recipe. Each has its own random stream, so it can be drafted twice, on any thread."""
 
     def __init__(self, recipe: Recipe, threads: int) -> None:
-        self._seed, self._threads = recipe.seed, threads
+        self._recipe, self._threads = recipe, threads
         self._pieces = recipe.pieces(np.random.default_rng(recipe.seed))
         #: The order of rows in the output.
         self.species = [recipe.reference, *(name for name in recipe.species if name != recipe.reference)]
 
     def _draft(self, index: int) -> Draft:
-        return self._pieces[index].draft(np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=[index])))
+        rng = np.random.default_rng(np.random.SeedSequence(self._recipe.seed, spawn_key=[index]))
+        try:
+            return self._pieces[index].draft(rng)
+        except ConscanError as error:
+            raise ConscanError(f"{self._recipe.source}: {error}") from None
 
     def _order(self, index: int) -> list[int]:
         rows = {name: row for row, name in enumerate(self._pieces[index].tree.leaf_names)}

@@ -38,7 +38,8 @@ def parse_genome(entry: Entry, tree: Tree, processes: Sequence[Process], referen
     least = sum(planting.number * planting.length[0] for planting in plantings)
     if least + genes.count * genes.exons[0] * genes.exon_length[0] > sum(chromosomes.values()):
         raise entry.error("the genes and elements do not fit. Ask for fewer or shorter ones, or longer chromosomes.")
-    return Genome(tree, processes, reference, chromosomes, genes, plantings, blocks)
+    with entry.blamed():
+        return Genome(tree, processes, reference, chromosomes, genes, plantings, blocks)
 
 
 def _genes(entry: Entry) -> GeneShape:

@@ -49,12 +49,7 @@ def read_recipe(path: StrPath) -> Recipe:
     if "genome" in top:
         tree, processes = settings.on_tree(root)
         genome = parse_genome(top["genome"], tree, processes, _reference(top, tree))
-
-        def pieces(rng: np.random.Generator) -> list[Piece]:
-            with top["genome"].blamed():
-                return genome.pieces(rng)
-
-        return Recipe(str(path), tree.leaf_names, genome.reference, pieces, seed, genome=genome)
+        return Recipe(str(path), tree.leaf_names, genome.reference, genome.pieces, seed, genome=genome)
     if "length" in top:
         return _partitioned(top, [(top, settings)], seed)
     sections = [entry.mapping(("length", *TREE_KEYS)) for entry in top["partitions"].elements()]

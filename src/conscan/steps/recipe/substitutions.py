@@ -115,7 +115,9 @@ def _codons(section: Section) -> Substitutions:
     if len(omegas) > MAX_CLASSES:
         raise section["omega"].error(f"more than {MAX_CLASSES} site classes, which is the limit. Merge some.")
     proportions = np.ones(1)
-    if len(omegas) > 1:
-        proportions = section["proportions"].shares(section["proportions"].numbers(len(omegas)))
+    if len(omegas) > 1 or "proportions" in section:
+        proportions = section["proportions"].shares(section["proportions"].numbers())
+    if len(proportions) != len(omegas):
+        raise section["omega"].error("'proportions' must hold one number for each omega. Make the lists equally long.")
     frequencies = _codon_frequencies(section["frequencies"], code) if "frequencies" in section else np.ones(64)
     return codon_model(section["kappa"].number(), omegas, proportions, frequencies, code)
