@@ -1,0 +1,118 @@
+"""Writing bigWig: speed against pyBigWig, and the memory that merging a whole genome takes.
+
+The cases time this module itself, run as a program: ``python -m scripts.benchmarks.bigwig WRITER VALUES OUTPUT``.
+"""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from conscan.formats.bbi.blocks import Blocks
+from conscan.formats.bbi.trees import BLOCK, locus
+from conscan.formats.bbi.zoom import SUMMARY
+from conscan.formats.bigwig import encode_piece, write_bigwig
+from conscan.formats.bigwig.piece import Piece, ZoomPart
+from scripts.measure import Finding, Ratio, Usage, measure
+
+PIECE = 1_000_000
+GENOME = {f"chr{number:02}": 125 * PIECE for number in range(1, 25)}
+
+
+def scores(folder: Path, bases: int) -> Path:
+    """Stretches of 50 real phyloP scores in random order, as tracks store them, with a gap about every 2 kb."""
+    from tests.support import SHARED, parse_wig, read_maybe_gzip
+
+    path = folder / f"scores-{bases}.npy"
+    if not path.exists():
+        rng = np.random.default_rng(1)
+        _, real = parse_wig(read_maybe_gzip(SHARED / "expected/human100.phylop.wig.gz"))
+        real = (np.rint(real * 2**14) / 2**14).astype(np.float32)
+        values = np.lib.stride_tricks.sliding_window_view(real, 50)[rng.integers(len(real) - 50, size=bases // 50)]
+        for start in rng.integers(bases, size=bases // 2000):
+            values.ravel()[start : start + rng.geometric(1 / 60)] = np.nan
+        np.save(path, values.ravel())
+    return path
+
+
+def with_conscan(values: np.ndarray, path: str) -> None:
+    pieces = (encode_piece(0, start, values[start : start + PIECE]) for start in range(0, len(values), PIECE))
+    write_bigwig(path, {"chr1": len(values)}, pieces)
+
+
+def with_pybigwig(values: np.ndarray, path: str) -> None:
+    """Its fastest way: one call with an array for each run of values."""
+    import pyBigWig
+
+    edges = np.flatnonzero(np.diff(~np.isnan(values), prepend=False, append=False))
+    with pyBigWig.open(path, "w") as file:
+        file.addHeader([("chr1", len(values))])
+        for start, end in edges.reshape(-1, 2).tolist():
+            file.addEntries("chr1", start, values=values[start:end], span=1, step=1)
+
+
+def _moved(piece: Piece, chrom_id: int, start: int) -> bytes:
+    """A piece from base 0 of the first chromosome, put elsewhere in all that the merge looks at."""
+
+    def shift(records: bytes | memoryview, kind: np.dtype) -> bytes:
+        moved = np.frombuffer(records, kind).copy()
+        moved["start"] += locus(chrom_id, start)
+        moved["end"] += locus(chrom_id, start)
+        return moved.tobytes()
+
+    def blocks(old: Blocks) -> Blocks:
+        return Blocks(shift(old.entries, BLOCK), old.data)
+
+    zoom = [
+        ZoomPart(shift(part.head, SUMMARY), blocks(part.blocks), part.compressed, shift(part.tail, SUMMARY))
+        for part in piece.zoom
+    ]
+    return Piece(chrom_id, start, start + piece.end, piece.largest_section, blocks(piece.sections), zoom).pack()
+
+
+def whole_genome(values: np.ndarray, path: str) -> None:
+    """Merge 3 Gb. Only the last piece is encoded in its place; the others reuse compressed blocks, to save time."""
+    template = Piece.unpack(encode_piece(0, 0, values))
+    places = [(chrom_id, start) for chrom_id, size in enumerate(GENOME.values()) for start in range(0, size, PIECE)]
+    pieces = (encode_piece(*place, values) if place == places[-1] else _moved(template, *place) for place in places)
+    write_bigwig(path, GENOME, pieces)
+
+
+def _run(writer: str, values: Path, output: Path) -> Usage:
+    return measure(sys.executable, "-m", __name__, writer, values, output)
+
+
+def _reads_back(path: Path, chrom: str, start: int, values: np.ndarray) -> bool:
+    import bbi
+
+    return np.array_equal(bbi.fetch(str(path), chrom, start, start + len(values), missing=np.nan), values, True)
+
+
+def case_writing(folder: Path) -> Iterator[Ratio | Finding]:
+    values, ours, theirs = scores(folder, 20 * PIECE), folder / "conscan.bw", folder / "pybigwig.bw"
+    _run("with_conscan", scores(folder, PIECE), ours)
+    usage, peer = _run("with_conscan", values, ours), _run("with_pybigwig", values, theirs)
+    yield Ratio("bigWig of 20 million bases", usage, "pyBigWig", peer, target=3)
+    yield Finding(
+        f"{ours.stat().st_size / 1e6:.1f} MB, pyBigWig's {theirs.stat().st_size / 1e6:.1f} MB; every value reads back",
+        _reads_back(ours, "chr1", 0, np.load(values)),
+    )
+
+
+def case_merging(folder: Path) -> Iterator[Finding]:
+    """Needs 10 GB of disk for a moment."""
+    values, output = scores(folder, PIECE), folder / "genome.bw"
+    try:
+        usage = _run("whole_genome", values, output)
+        chrom, size = list(GENOME.items())[-1]
+        yield Finding(
+            f"merging 3 Gb into {output.stat().st_size / 1e9:.1f} GB: {usage} (limit 1000 MB); its end reads back",
+            usage.megabytes < 1000 and _reads_back(output, chrom, size - PIECE, np.load(values)),
+        )
+    finally:
+        output.unlink(missing_ok=True)
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]](np.load(sys.argv[2]), sys.argv[3])
