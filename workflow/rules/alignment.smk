@@ -1,0 +1,103 @@
+if IS_EXAMPLE:
+
+    rule simulate_example:
+        output:
+            alignment=CONFIG["alignment"][0],
+            annotation=CONFIG["annotation"],
+            tree=CONFIG["tree"],
+            truth=RUN.path("input", "truth.bed"),
+            model=RUN.path("input", "truth.mod"),
+        log:
+            log_file("simulate_example"),
+        conda:
+            CONDA
+        threads: 1
+        resources:
+            mem_mb=growing(1000),
+            runtime=growing(10),
+        params:
+            step=settings("simulate:example"),
+            job=job("simulate_example"),
+        shell:
+            STEP
+
+
+rule check:
+    input:
+        user_files(*RUN.input_files) if IS_EXAMPLE else [],
+    output:
+        findings=CHECKED,
+    log:
+        log_file("check"),
+    localrule: True
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        mem_mb=growing(1000),
+        runtime=growing(10),
+    params:
+        step=settings("check:check"),
+        job=job("check", config=CONFIG),
+    shell:
+        STEP
+
+
+rule split:
+    input:
+        ancient(CHECKED),
+        user_files(SPECIES_FILE),
+        alignments=lambda wildcards: list(SPLIT_JOBS[wildcards.piece].files),
+    output:
+        store=RUN.path("work", "store", "{piece}.store"),
+        index=RUN.path("work", "store", "{piece}.index"),
+    log:
+        log_file("split/{piece}"),
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        mem_mb=growing(1500),
+        runtime=split_runtime,
+    params:
+        step=settings(
+            "split:split",
+            part=lambda wildcards: SPLIT_JOBS[wildcards.piece].part,
+            parts=lambda wildcards: SPLIT_JOBS[wildcards.piece].parts,
+            species=RUN.species_settings,
+            duplicates=CONFIG["duplicates"],
+        ),
+        job=job("split/{piece}"),
+    shell:
+        STEP
+
+
+checkpoint plan_genome:
+    input:
+        user_files(SPECIES_FILE, CONFIG.get("chrom_sizes"), CONFIG.get("regions")),
+        stores=expand(rules.split.output.store, piece=SPLIT_JOBS),
+        indexes=expand(rules.split.output.index, piece=SPLIT_JOBS),
+    output:
+        genome=GENOME,
+        jobs=RUN.path("work", "jobs.json"),
+    log:
+        log_file("plan_genome"),
+    localrule: True
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        mem_mb=growing(1000),
+        runtime=growing(10),
+    params:
+        step=settings(
+            "plan:plan_genome",
+            species=RUN.species_settings,
+            chunk_size=CONFIG["chunk_size"],
+            chrom_sizes=CONFIG.get("chrom_sizes"),
+            regions=CONFIG.get("regions"),
+            groups={group: entry["chroms"] for group, entry in NEUTRAL["groups"].items()},
+        ),
+        job=job("plan_genome"),
+    shell:
+        STEP

@@ -1,0 +1,171 @@
+"""What all rules share. A rule's `params.step` names a function of conscan.steps and gives its settings;
+its named inputs and outputs are that function's other arguments."""
+
+import functools
+import os
+import re
+import sys
+import time
+
+import snakemake
+from snakemake.settings.types import DeploymentMethod
+
+# In a clone, Snakemake alone is enough to read the workflow.
+if os.path.isdir(SOURCE := os.path.join(str(workflow.current_basedir), "..", "..", "src", "conscan")):
+    sys.path.insert(0, os.path.dirname(os.path.abspath(SOURCE)))
+
+from conscan.atomic import read_json
+from conscan.config import jobs as costs
+from conscan.config.run import FOURFOLD
+from conscan.config.snakefile import STEP, failures, job_json, launcher, load_run, step
+from conscan.errors import ConscanError
+
+
+def stop(error):
+    print(f"conscan: error: {error}", file=sys.stderr, flush=True)
+    os._exit(1)  # Snakemake would bury the message under a traceback of the Snakefile
+
+
+try:
+    RUN, IS_EXAMPLE = load_run(config, workflow.configfiles)
+except ConscanError as error:
+    stop(error)
+
+CONFIG = RUN.config
+NEUTRAL = CONFIG["neutral"]
+CONDA = "../../envs/conscan.yaml"
+USES_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+LAUNCH = launcher(USES_CONDA)
+SPLIT_JOBS = costs.split_jobs(CONFIG["alignment"])
+SPECIES_FILE = RUN.species_settings["tree"] or RUN.species_settings["model"]
+CHECKED = RUN.path("work", "checked.json")
+GENOME = RUN.path("work", "genome.plan")
+CODING = RUN.path("work", "coding.features")
+MODEL = RUN.path("neutral", "{group}.mod")
+MODEL_SUMMARY = RUN.path("neutral", "{group}.json")
+NEUTRAL_COLUMNS = RUN.path("work", "neutral", "{group}.columns")
+TRACK_FEATURES = RUN.path("work", "tracks", "{track}", "options.features")
+TRAINED = RUN.path("work", "tracks", "{track}", "trained.json")
+TRACK_SUMMARY = RUN.path("work", "tracks", "{track}", "summary.json")
+RUN_JSON = RUN.path("run.json")
+# Each stage adds what `all` should ask for.
+TARGETS = []
+
+
+wildcard_constraints:
+    chunk=r"\d+",
+    group=r"[\w-]+",
+    track=r"[\w-]+",
+    piece=r"[\w-]+",
+
+
+def log_file(name):
+    return RUN.path("logs", f"{name}.log")
+
+
+def job(log, **untracked):
+    """A rule's `params.job`. As it derives from the files, Snakemake does not rerun a job when it changes."""
+
+    def describe(wildcards, input, output, threads):
+        path = log_file(log).format(**wildcards)
+        return {"launch": LAUNCH, "json": job_json(input, output, path, threads, **untracked)}
+
+    return describe
+
+
+def settings(name, /, **arguments):
+    """A rule's `params.step`. An argument may be a function of the wildcards."""
+    return lambda wildcards: step(
+        name, **{key: value(wildcards) if callable(value) else value for key, value in arguments.items()}
+    )
+
+
+def user_files(*paths):
+    """Braces in a user's path are text, not wildcards."""
+    return lambda wildcards: [path for path in paths if isinstance(path, str)]
+
+
+@functools.lru_cache(maxsize=1)
+def read_plan(path, modified):
+    return read_json(path)
+
+
+def plan():
+    """The number of species, the size of each chunk and the neutral groups, once the alignment has been read."""
+    path = checkpoints.plan_genome.get().output.jobs
+    return read_plan(path, os.path.getmtime(path))
+
+
+def for_groups(pattern):
+    return [pattern.format(group=group) for group in plan()["groups"]]
+
+
+def for_chunks(pattern, **wildcards):
+    return [pattern.format(chunk=chunk, **wildcards) for chunk in range(len(plan()["chunks"]))]
+
+
+def planned(key, unknown):
+    """For settings and resources, which Snakemake may ask for before the plan exists."""
+    path = RUN.path("work", "jobs.json")
+    return read_plan(path, os.path.getmtime(path))[key] if os.path.exists(path) else unknown
+
+
+def growing(amount):
+    """A resource that doubles with each retry."""
+    return lambda wildcards, attempt: amount * 2 ** (attempt - 1)
+
+
+def tile_memory(wildcards, threads, attempt):
+    return costs.scan_megabytes(planned("species", 100), threads) * 2 ** (attempt - 1)
+
+
+def chunk_runtime(method):
+    """`method` is a name in the table of methods, or a function of the wildcards that gives one."""
+
+    def minutes(wildcards, attempt):
+        name = method(wildcards) if callable(method) else method
+        bases = max(planned("chunks", [CONFIG["chunk_size"]]))
+        return costs.minutes(costs.scan_seconds(name, bases, planned("species", 100))) * 2 ** (attempt - 1)
+
+    return minutes
+
+
+def split_runtime(wildcards, attempt):
+    return costs.minutes(costs.split_seconds(SPLIT_JOBS[wildcards.piece].size)) * 2 ** (attempt - 1)
+
+
+def track_settings(name, track=None, /, **arguments):
+    """`params.step` for a step that calls TrackSetup.load; by default for the wildcard `track`."""
+    return settings(
+        name,
+        track=lambda wildcards: RUN.tracks[track or wildcards.track].settings,
+        groups=lambda wildcards: planned("groups", []),
+        **arguments,
+    )
+
+
+def untrained_inputs(track):
+    needs = RUN.tracks[track].options.needs()
+    coding = "annotation" in CONFIG and needs & {"coding", "coding if annotated"}
+    return {
+        "genome": GENOME,
+        "models": for_groups(MODEL),
+        "columns": for_groups(NEUTRAL_COLUMNS) if "neutral columns" in needs else [],
+        "coding": [CODING] if coding else [],
+    }
+
+
+def track_inputs(track):
+    """The inputs of TrackSetup.load, and `trained` for TrackSetup.scorer."""
+    trained = {"features": TRACK_FEATURES.format(track=track), "trained": TRAINED.format(track=track)}
+    return untrained_inputs(track) | trained
+
+
+def feature_sources(wildcards):
+    sources = RUN.tracks[wildcards.track].options.references("features").values()
+    return [source if isinstance(source, str) else RUN.path("tracks", f"{source['track']}.bed") for source in sources]
+
+
+def one_of(names):
+    """A wildcard constraint; it matches nothing when there are no names."""
+    return "|".join(map(re.escape, names)) or "(?!)"

@@ -1,0 +1,27 @@
+STARTED = time.time()
+
+
+onstart:
+    # Stop before any job where this Python can read the inputs; otherwise the rule `check` does it.
+    if not IS_EXAMPLE and not USES_CONDA:
+        from conscan.steps.check import inspect
+
+        try:
+            for note in inspect(RUN).notes:
+                print(f"conscan: note: {note}", file=sys.stderr)
+        except ConscanError as error:
+            workflow.persistence.unlock()
+            stop(error)
+
+
+onsuccess:
+    if os.path.exists(RUN_JSON):
+        for warning in read_json(RUN_JSON)["warnings"]:
+            print(f"conscan: warning: {warning}", file=sys.stderr)
+    print(f"conscan: the results are in {CONFIG['output']}; start with report.html.", file=sys.stderr)
+
+
+onerror:
+    # A cluster job cannot write to this terminal, and a local job's message has scrolled away by now.
+    for message in failures(RUN.path("logs"), STARTED)[:5]:
+        print(message, file=sys.stderr)

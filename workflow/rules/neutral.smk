@@ -1,0 +1,119 @@
+CANDIDATES = CODING if NEUTRAL["sites"] in FOURFOLD else RUN.path("work", "neutral", "regions.features")
+SITES = RUN.path("work", "neutral", "sites", "{chunk}.sites")
+SAMPLING = {"max_sites": NEUTRAL.get("max_sites"), "seed": CONFIG["seed"]}
+
+
+rule read_annotation:
+    input:
+        annotation=lambda wildcards: CONFIG["annotation"],
+        genome=GENOME,
+    output:
+        coding=CODING,
+    log:
+        log_file("read_annotation"),
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        mem_mb=growing(2000),
+        runtime=growing(30),
+    params:
+        step=settings("neutral:read_annotation"),
+        job=job("read_annotation"),
+    shell:
+        STEP
+
+
+rule read_neutral_regions:
+    input:
+        bed=lambda wildcards: NEUTRAL["sites"],
+        genome=GENOME,
+    output:
+        output=RUN.path("work", "neutral", "regions.features"),
+    log:
+        log_file("read_neutral_regions"),
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        mem_mb=growing(2000),
+        runtime=growing(30),
+    params:
+        step=settings("neutral:read_neutral_regions"),
+        job=job("read_neutral_regions"),
+    shell:
+        STEP
+
+
+rule collect_sites:
+    input:
+        genome=GENOME,
+        coding=CANDIDATES,
+    output:
+        output=SITES,
+    log:
+        log_file("collect_sites/{chunk}"),
+    group:
+        "sites"
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        mem_mb=tile_memory,
+        runtime=chunk_runtime("depth"),
+    params:
+        step=settings("neutral:collect_sites", chunk=lambda wildcards: int(wildcards.chunk), sites=NEUTRAL["sites"], **SAMPLING),
+        job=job("collect_sites/{chunk}"),
+    shell:
+        STEP
+
+
+rule fit_model:
+    input:
+        genome=GENOME,
+        parts=lambda wildcards: for_chunks(SITES),
+    output:
+        model=MODEL,
+        summary=MODEL_SUMMARY,
+        columns=NEUTRAL_COLUMNS,
+    log:
+        log_file("neutral/{group}"),
+    wildcard_constraints:
+        group=one_of(group for group, model in RUN.given_models.items() if not model),
+    conda:
+        CONDA
+    threads: 4
+    resources:
+        mem_mb=tile_memory,
+        runtime=growing(120),
+    params:
+        step=settings("neutral:fit_model", group=lambda wildcards: wildcards.group, substitution=NEUTRAL["substitution"], rate_categories=NEUTRAL["rate_categories"], frequencies=NEUTRAL["frequencies"], **SAMPLING),
+        job=job("neutral/{group}"),
+    shell:
+        STEP
+
+
+rule adopt_model:
+    input:
+        genome=GENOME,
+        source=lambda wildcards: RUN.given_models[wildcards.group],
+    output:
+        model=MODEL,
+        summary=MODEL_SUMMARY,
+        columns=NEUTRAL_COLUMNS,
+    log:
+        log_file("neutral/{group}"),
+    wildcard_constraints:
+        group=one_of(group for group, model in RUN.given_models.items() if model),
+    localrule: NEUTRAL["frequencies"] != "reference"
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        mem_mb=tile_memory,
+        runtime=growing(60),
+    params:
+        step=settings("neutral:adopt_model", group=lambda wildcards: wildcards.group, frequencies=NEUTRAL["frequencies"]),
+        job=job("neutral/{group}"),
+    shell:
+        STEP

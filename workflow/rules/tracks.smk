@@ -1,0 +1,98 @@
+PART = RUN.path("work", "tracks", "{track}", "{chunk}.part")
+TARGETS += [RUN_JSON, *(path for name in RUN.tracks for path in RUN.track_files(name))]
+
+
+rule train:
+    input:
+        unpack(lambda wildcards: untrained_inputs(wildcards.track)),
+        lambda wildcards: list(RUN.tracks[wildcards.track].options.references("model").values()),
+        sources=feature_sources,
+    output:
+        features=TRACK_FEATURES,
+        trained=TRAINED,
+    log:
+        log_file("train/{track}"),
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        mem_mb=tile_memory,
+        runtime=growing(240),
+    params:
+        step=track_settings("tracks:train"),
+        job=job("train/{track}"),
+    shell:
+        STEP
+
+
+rule score:
+    input:
+        unpack(lambda wildcards: track_inputs(wildcards.track)),
+    output:
+        part=temp(PART),
+    log:
+        log_file("score/{track}/{chunk}"),
+    group:
+        "score"
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        mem_mb=tile_memory,
+        runtime=chunk_runtime(lambda wildcards: RUN.tracks[wildcards.track].method),
+    params:
+        step=track_settings("tracks:score", chunk=lambda wildcards: int(wildcards.chunk)),
+        job=job("score/{track}/{chunk}"),
+    shell:
+        STEP
+
+
+# A rule a track, since each has its own set of files.
+for name in RUN.tracks:
+
+    rule:
+        name:
+            f"merge_{name}"
+        input:
+            unpack(lambda wildcards, name=name: track_inputs(name)),
+            parts=lambda wildcards, name=name: for_chunks(PART, track=name),
+        output:
+            files=RUN.track_files(name),
+            summary=TRACK_SUMMARY.format(track=name),
+        log:
+            log_file(f"merge/{name}"),
+        conda:
+            CONDA
+        threads: 1
+        resources:
+            mem_mb=growing(2000),
+            runtime=growing(120),
+        params:
+            step=track_settings("merge:merge", name),
+            job=job(f"merge/{name}"),
+        shell:
+            STEP
+
+
+rule summarise:
+    input:
+        inputs=user_files(*RUN.input_files),
+        genome=GENOME,
+        models=lambda wildcards: for_groups(MODEL_SUMMARY),
+        tracks=expand(TRACK_SUMMARY, track=RUN.tracks),
+    output:
+        run=RUN_JSON,
+    log:
+        log_file("summarise"),
+    localrule: True
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        mem_mb=growing(500),
+        runtime=growing(10),
+    params:
+        step=settings("summarise:summarise", config=CONFIG, snakemake=snakemake.__version__),
+        job=job("summarise"),
+    shell:
+        STEP

@@ -1,0 +1,146 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: One species set. Each method adds its own options to a track; see config/README.md.
+type: object
+required: [name, reference, alignment]
+additionalProperties: false
+properties:
+  name:
+    description: Names the results folder, the hub and the report.
+    type: string
+    pattern: '^(?!\.\.?$)[^/{}\x00-\x1f]{1,100}$'
+    expects: at most 100 characters, without slashes or braces
+  reference:
+    description: The species whose coordinates the tracks have.
+    type: string
+  alignment:
+    description: MAF or aligned FASTA, as a path, a glob or a list of them.
+    type: [string, array]
+    items: {type: string}
+    minItems: 1
+  tree:
+    description: A Newick topology. Not needed with neutral.model.
+    type: string
+  annotation:
+    description: Genes as GTF, GFF, genePred or BED12, for 4D sites and CDS statistics.
+    type: string
+  output:
+    description: The results folder; results/<name> by default.
+    type: string
+    pattern: '^[^{}\x00-\x1f]+$'
+    expects: a path without braces
+  chunk_size:
+    description: Reference bases a job. Results do not depend on it.
+    type: integer
+    minimum: 1000
+    default: 10000000
+  seed:
+    description: Seeds every sample and simulation.
+    type: integer
+    minimum: 0
+    maximum: 4294967295
+    default: 1
+  duplicates:
+    description: Which row to use when a block has a species twice.
+    type: string
+    enum: [best, mask, first, last]
+    default: best
+  chrom_sizes:
+    description: A name and a length a line. By default sizes come from the alignment.
+    type: string
+  regions:
+    description: Score only these. A BED file, or a list such as [chr21, "chr22:1-5000000"], 1-based and inclusive.
+    type: [string, array]
+    items: {type: string}
+    minItems: 1
+  species:
+    type: object
+    additionalProperties: false
+    default: {}
+    properties:
+      exclude:
+        description: Species whose rows and leaves are dropped.
+        type: array
+        items: {type: string}
+        default: []
+      rename:
+        description: Old name to new name, in the alignment, the tree and the models.
+        type: object
+        additionalProperties: {type: string}
+        default: {}
+  neutral:
+    type: object
+    additionalProperties: false
+    default: {}
+    properties:
+      sites:
+        description: 4d, 4d-relaxed, or a BED file of neutral sites such as ancestral repeats.
+        type: string
+        default: 4d
+      substitution:
+        description: The substitution model.
+        type: string
+        enum: [REV, SSREV, HKY85, F81, JC69]
+        default: REV
+      rate_categories:
+        description: Discrete gamma categories; 1 gives all sites one rate.
+        type: integer
+        minimum: 1
+        maximum: 32
+        default: 1
+      frequencies:
+        description: Keep the fitted base frequencies, make them strand-symmetric, or take the reference's.
+        type: string
+        enum: [fitted, symmetric, reference]
+        default: fitted
+      max_sites:
+        description: Fit a seeded sample of at most this many sites. The default depends on the number of species.
+        type: integer
+        minimum: 100
+      model:
+        description: Use this .mod file and fit nothing.
+        type: string
+      groups:
+        description: Chromosomes with a model of their own, by group name.
+        type: object
+        default: {}
+        propertyNames:
+          pattern: '^(?!all$)[A-Za-z0-9][A-Za-z0-9_-]{0,63}$'
+          expects: letters, digits, '_' and '-', and not 'all', which is the default group
+        additionalProperties:
+          type: object
+          required: [chroms]
+          additionalProperties: false
+          properties:
+            chroms:
+              description: The group's chromosomes.
+              type: array
+              items: {type: string}
+              minItems: 1
+            model:
+              description: Use this .mod file for the group.
+              type: string
+  clades:
+    description: Names for clades. Each is everything below the last common ancestor of the listed species.
+    type: object
+    default: {}
+    additionalProperties:
+      type: array
+      items: {type: string}
+      minItems: 1
+  tracks:
+    description: The tracks by name, each with a method and that method's options.
+    type: object
+    minProperties: 1
+    propertyNames:
+      pattern: '^[A-Za-z][A-Za-z0-9_-]{0,63}$'
+      expects: a letter and then letters, digits, '_' and '-', as a UCSC track name must be
+    additionalProperties:
+      type: object
+      required: [method]
+    default:
+      phyloP: {method: phylop}
+      phastCons: {method: phastcons}
+  calibration:
+    $ref: calibration.schema.yaml
+  hub:
+    $ref: hub.schema.yaml
