@@ -1,8 +1,8 @@
 """Outputs that appear whole or not at all."""
 
+import glob
 import json
 import os
-import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,13 +21,16 @@ def atomic_path(path: StrPath) -> Iterator[Path]:
         yield given
         return
     target = given.resolve()
-    scratch = target.with_name(f".{target.name[:200]}.{secrets.token_hex(4)}.partial")
+    prefix = f".{target.name[:100]}."
+    scratch = target.with_name(f"{prefix}{os.urandom(4).hex()}.partial")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
         with open(scratch, "rb") as written:  # a network file system may report a full disk only here
             os.fsync(written.fileno())
         os.replace(scratch, target)
+        for stale in target.parent.glob(f"{glob.escape(prefix)}????????.partial"):  # from a writer that was killed
+            stale.unlink(missing_ok=True)
     except OSError as error:
         if error.filename not in (None, str(scratch)) or isinstance(error, BrokenPipeError):
             raise

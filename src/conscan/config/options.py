@@ -10,6 +10,7 @@ def option(default: Any, description: str, /, *, refers_to: str | None = None, *
     `refers_to` tells the workflow what to check and load for the scorer:
 
     - ``"features"``: a BED or GFF path, or ``{track: name}``; it arrives as ``Context.features[option]``.
+    - ``"model"``: the path of a .mod file; it arrives as ``Context.models[option]``.
     - ``"clades"``: a name or a list of names, each a key of ``clades``, a species or a node of the tree;
       ``Context.node(name)`` finds them.
     """

@@ -1,68 +1,30 @@
-"""Telling what kind of alignment a file holds, and reading it whichever it is."""
+"""Reading an alignment file, whether MAF or FASTA."""
 
-import os
-import re
-import shlex
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
 from conscan.alignment.blocks import Blocks
 from conscan.atomic import StrPath
-from conscan.errors import ConscanError
 from conscan.formats import fasta
+from conscan.formats.alignment_kind import file_stem, is_fasta
 from conscan.formats.maf.reader import MafReader
 from conscan.formats.maf.slices import read_part
-from conscan.formats.row_names import RowRules, species_of
-from conscan.formats.text import open_bytes
-
-_OTHER_FORMATS = (
-    (b"\x89HDF", "HAL", "cactus-hal2maf jobstore {} out.maf.gz --refGenome REFERENCE --chunkSize 1000000"),
-    (b"#taf", "TAF", "taffy view --inputFile {} --maf > out.maf"),
-    (b"\xeb\xf2\x89\x87", "bigMaf", "bigMafToMaf {} out.maf"),
-    (b"NSEQS", "PHAST's SS format", "msa_view {} --in-format SS --out-format FASTA > out.fa"),
-)
-
-
-def is_fasta(path: StrPath) -> bool:
-    """True for FASTA and False for what may be MAF; other alignment formats are refused."""
-    if os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path):
-        raise ConscanError(f"{path}: an alignment is read more than once, so it cannot be a pipe. Give a file.")
-    with open_bytes(path) as stream:
-        head = stream.read(4096).lstrip()
-    for magic, name, command in _OTHER_FORMATS:
-        if head.startswith(magic):
-            raise ConscanError(f"{path}: this is {name}, not MAF. Convert it: {command.format(shlex.quote(str(path)))}")
-    return head.startswith((b">", b";"))
-
-
-def file_stem(path: StrPath) -> str:
-    """The name up to its first dot, which PHAST takes for the chromosome."""
-    return re.sub(r"\s", "_", Path(path).name.split(".")[0] or Path(path).name)
-
-
-def first_row_name(path: StrPath) -> str:
-    """The name of the first row; "" when there is none."""
-    if is_fasta(path):
-        return fasta.first_name(path)
-    with open_bytes(path) as stream:
-        found = re.search(rb"(?:^|[\r\n])[ \t]*s[ \t]+(\S+)", stream.read(1 << 20))
-    return found[1].decode(errors="replace") if found else ""
+from conscan.formats.row_names import species_of
 
 
 def read_alignment(
-    path: StrPath, rules: RowRules, part: int = 0, parts: int = 1
-) -> tuple[MafReader, Iterator[tuple[np.ndarray, Blocks]]]:
-    """The batches of blocks in one part of a file, and the reader that accounts for them as they are consumed."""
-    if is_fasta(path):
-        numbers = rules.numbers()
-        reader = MafReader(str(path), rules, file_stem(path))
-        text = fasta.as_maf(path, lambda name: numbers.get(species_of(name, numbers) or "") == numbers[rules.reference])
-        return reader, reader.batches(text if part == 0 else ())
+    path: StrPath, reader: MafReader, part: int = 0, parts: int = 1
+) -> Iterator[tuple[np.ndarray, Blocks]]:
+    """The batches of blocks in one part of a file."""
+    reference, numbers = reader.rules.reference, reader.rules.numbers()
+
+    def is_reference(name: str) -> bool:
+        return numbers.get(species_of(name, numbers) or "") == numbers[reference]
 
     def lines_before() -> int:
         return sum(data.count(b"\n") for earlier in range(part) for data in read_part(path, earlier, parts))
 
-    reader = MafReader(str(path), rules, lines_before=lines_before)
-    return reader, reader.batches(read_part(path, part, parts))
+    if is_fasta(path):
+        return reader.batches(fasta.as_maf(path, is_reference) if part == 0 else (), str(path), file_stem(path))
+    return reader.batches(read_part(path, part, parts), str(path), reference, lines_before)

@@ -42,12 +42,6 @@ def _copy_clean(path: StrPath, target: Path) -> list[str]:
     return names
 
 
-def first_name(path: StrPath) -> str:
-    with open_bytes(path) as stream:
-        words = stream.read(4096).partition(b">")[2].split()
-    return words[0].decode(errors="replace") if words else ""
-
-
 def as_maf(path: StrPath, is_reference: Callable[[str], bool]) -> Iterator[bytes]:
     """The alignment as MAF text. The reference starts at 0; the other rows' coordinates mean nothing."""
     import pysam

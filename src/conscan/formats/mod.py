@@ -9,7 +9,7 @@ from conscan.errors import ConscanError
 from conscan.formats.newick import format_newick, parse_newick
 from conscan.formats.text import read_text
 from conscan.phylo.codes import BASES
-from conscan.phylo.model import NeutralModel, with_diagonal
+from conscan.phylo.model import NeutralModel, reversible_rates, with_diagonal
 
 MAX_RATE_CATEGORIES = 32
 _KEY = re.compile(r"^[ \t]*([A-Z_]+):", re.MULTILINE)
@@ -63,6 +63,8 @@ def parse_model(text: str, source: str = "model") -> NeutralModel:
     rates = with_diagonal(numbers("RATE_MAT", 16).reshape(4, 4)[np.ix_(order, order)])  # files round each entry
     if (rates[~np.eye(4, dtype=bool)] < 0).any() or not np.linalg.matrix_power(np.eye(4) + (rates > 1e-12), 3).all():
         raise fail("RATE_MAT", "rates must not be negative, and must lead from each base to every other. Correct them.")
+    if substitution in ("F81", "JC69"):  # PHAST writes these unscaled, but computes with the scaled closed form
+        rates = reversible_rates(np.ones((4, 4)), frequencies / frequencies.sum())
     categories = numbers("NRATECATS", 1)[0] if "NRATECATS" in values else 1
     if categories not in range(1, MAX_RATE_CATEGORIES + 1):
         raise fail("NRATECATS", f"NRATECATS must be a whole number from 1 to {MAX_RATE_CATEGORIES}. Correct it.")

@@ -92,7 +92,7 @@ def _decompressed(raw: io.BufferedReader, path: StrPath) -> Any:
     if magic.startswith(b"BZh") and magic[4:] in (b"1A", b"\x17r"):
         return io.BufferedReader(_Checked(bz2.BZ2File(raw), path, ()))
     if magic == b"\xfd7zXZ\x00":
-        return io.BufferedReader(_Checked(lzma.LZMAFile(raw), path, ()))  # noqa: SIM115
+        return io.BufferedReader(_Checked(lzma.LZMAFile(raw), path, ()))
     if magic.startswith(b"\x28\xb5\x2f\xfd") or magic[1:4] == b"\x2a\x4d\x18":
         return io.BufferedReader(_Checked(_Zstandard(raw), path, ()))
     return raw

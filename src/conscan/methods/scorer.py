@@ -69,6 +69,8 @@ class Context:
     clades: Mapping[str, Sequence[str]] = field(default_factory=dict)
     #: By option, then by chromosome; a chromosome without features has no entry.
     features: Mapping[str, Mapping[str, Features]] = field(default_factory=dict)
+    #: By option, renamed and pruned to the species of the track's neutral model.
+    models: Mapping[str, NeutralModel] = field(default_factory=dict)
     #: The CDS blocks of the annotation's transcripts.
     coding: Mapping[str, Features] | None = None
     #: (species, sites) codes, with the rows of the model's tree.

@@ -10,11 +10,10 @@ from typing import Any
 from conscan.alignment.columns import Region
 from conscan.alignment.store import StoredAlignment
 from conscan.atomic import StrPath
+from conscan.config import DEFAULT_GROUP
 from conscan.formats.array_file import read_arrays
 from conscan.formats.newick import parse_newick
 from conscan.phylo.tree import Tree
-
-DEFAULT_GROUP = "all"
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +22,16 @@ class Genome:
     alignment: StoredAlignment
     #: The user's tree, renamed, and pruned to the species of the whole input.
     tree: Tree
+    #: The same before pruning. Clades are defined on this one.
+    whole_tree: Tree
     #: What `conscan.steps.plan.plan_genome` recorded; "counts" and "warnings" account for the input.
     facts: Mapping[str, Any]
 
     @classmethod
     def load(cls, path: StrPath) -> "Genome":
         arrays, facts = read_arrays(path)
-        tree = parse_newick(facts["tree"]).renamed(facts["renames"]).pruned(facts["species"])
+        whole_tree = parse_newick(facts["tree"]).renamed(facts["renames"])
+        tree = whole_tree.pruned(facts["species"])
         alignment = StoredAlignment(
             files=[os.path.join(Path(path).parent, name) for name in facts["stores"]],
             index=arrays["index"],
@@ -39,7 +41,7 @@ class Genome:
             species=tree.leaf_names,
             reference=facts["reference"],
         )
-        return cls(alignment, tree, facts)
+        return cls(alignment, tree, whole_tree, facts)
 
     @property
     def reference(self) -> str:

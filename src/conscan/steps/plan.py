@@ -14,12 +14,12 @@ from conscan.alignment.intervals import Intervals
 from conscan.alignment.plan import plan_chunks
 from conscan.alignment.store import KEY, merge_indexes
 from conscan.atomic import write_json
+from conscan.config import DEFAULT_GROUP
 from conscan.errors import ConscanError, listing
 from conscan.formats.array_file import read_arrays, write_arrays
 from conscan.formats.chrom_sizes import read_chrom_sizes
 from conscan.formats.maf.reader import Chromosome
 from conscan.formats.newick import format_newick
-from conscan.steps.genome import DEFAULT_GROUP
 from conscan.steps.regions import chromosome_groups, wanted_regions
 from conscan.steps.species import Species
 
@@ -65,7 +65,7 @@ def write_plan(
         seen.update(part["species"])
         for name, fields in part["chromosomes"].items():
             chromosomes.setdefault(name, Chromosome(*fields)).update(Chromosome(*fields))
-    source = listing(dict.fromkeys(part["source"] for _, part in parts), limit=3)
+    source = listing(dict.fromkeys(path for _, part in parts for path in part["sources"]), limit=3)
     _require_species(source, species, seen, unknown, counts["blocks read"])
     lacking = [name for name in species.tree.leaf_names if name not in seen]
     warnings = [f"{counts[name]:,} {what}." for name, what in _NOTABLE.items() if counts[name]]
@@ -104,7 +104,7 @@ def _require_species(source: str, species: Species, seen: set[str], unknown: Cou
     if not blocks:
         raise ConscanError(f"{source}: no alignment blocks. Check that the download or the alignment finished.")
     if len(seen) < 2:
-        problem = f"no species but the reference matches the tree" if seen else "no block has a base of the reference"
+        problem = "no species but the reference matches the tree" if seen else "no block has a base of the reference"
         raise ConscanError(
             f"{source}: {problem} ('{species.reference}'). The tree has {listing(species.tree.leaf_names)}; "
             f"other rows are called {listing(unknown)}. Make the names agree, for example with species.rename."

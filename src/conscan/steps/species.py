@@ -56,3 +56,13 @@ class Species:
 
     def rules(self, duplicates: str) -> RowRules:
         return RowRules(self.tree.leaf_names, self.reference, duplicates, self.rename, tuple(self.excluded))
+
+
+def clade_species(tree: Tree, name: str, clades: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
+    """The leaves below a key of the configuration's `clades`, or below the tree's own node of that name."""
+    if name not in clades and name not in tree.names:
+        raise ConscanError(f"'{name}' is no clade, species or node. {suggestion(name, [*clades, *tree.names])}")
+    try:
+        return tree.species_below(tree.ancestor(map(tree.node, clades.get(name, [name]))))
+    except ConscanError as error:
+        raise ConscanError(f"clades.{name}: {error}") from None

@@ -7,12 +7,17 @@ from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from conscan.alignment.blocks import Blocks
 from conscan.alignment.store import write_store
-from conscan.atomic import StrPath, atomic_open
+from conscan.atomic import atomic_open
 from conscan.errors import ConscanError, listing
-from conscan.formats.alignment_file import first_row_name, read_alignment
+from conscan.formats.alignment_file import read_alignment
+from conscan.formats.alignment_kind import first_row_name
 from conscan.formats.array_file import write_arrays
-from conscan.formats.row_names import RowRules, species_of
+from conscan.formats.maf.reader import MafReader
+from conscan.formats.row_names import species_of
 from conscan.phylo.tree import Tree
 from conscan.progress import track
 from conscan.steps.genome import Genome
@@ -24,7 +29,7 @@ _LEVEL, _TEMPORARY_LEVEL = 1, -5
 
 
 def split(
-    alignment: str,
+    alignments: list[str],
     part: int,
     parts: int,
     species: Mapping[str, Any],
@@ -33,26 +38,24 @@ def split(
     index: str,
     threads: int,
 ) -> None:
-    _split(alignment, Species.load(species).rules(duplicates), store, index, _LEVEL, threads, part, parts)
+    reader = MafReader(Species.load(species).rules(duplicates))
+    batches = (batch for path in alignments for batch in read_alignment(path, reader, part, parts))
+    _write(alignments, reader, batches, store, index, _LEVEL, threads)
 
 
-def _split(
-    alignment: str,
-    rules: RowRules,
-    store: StrPath,
-    index: StrPath,
+def _write(
+    sources: list[str],
+    reader: MafReader,
+    batches: Iterator[tuple[np.ndarray, Blocks]],
+    store: str,
+    index: str,
     level: int,
     threads: int,
-    part: int = 0,
-    parts: int = 1,
 ) -> None:
-    reader, batches = read_alignment(alignment, rules, part, parts)
     with atomic_open(store, "wb") as handle:
-        pages = write_store(
-            handle, track(batches, f"reading {alignment}", "blocks", size=lambda b: len(b[0])), level, threads
-        )
+        pages = write_store(handle, track(batches, "reading", "blocks", size=lambda b: len(b[0])), level, threads)
     facts = {
-        "source": alignment,
+        "sources": sources,
         "chromosomes": {name: astuple(seen) for name, seen in reader.chromosomes.items()},
         "species": reader.species_seen,
         "unknown": reader.unknown,
@@ -76,6 +79,7 @@ def temporary_genome(path: str, tree: Tree, reference: str | None, duplicates: s
     species = Species(tree, "--reference", reference, {})
     with tempfile.TemporaryDirectory(prefix="conscan-") as scratch:
         store, index, plan = (str(Path(scratch, name)) for name in ("store", "index", "plan"))
-        _split(path, species.rules(duplicates), store, index, _TEMPORARY_LEVEL, threads)
+        reader = MafReader(species.rules(duplicates))
+        _write([path], reader, read_alignment(path, reader), store, index, _TEMPORARY_LEVEL, threads)
         write_plan(species, [store], [index], plan)
         yield Genome.load(plan)

@@ -13,6 +13,8 @@ class Method:
     options_name: str
     #: The subclass of `Scorer` in `conscan.methods`; named, not imported, to keep numba out of the Snakefile.
     scorer_name: str
+    #: Roughly the CPU microseconds for a base of 100 aligned species, for estimates and cluster requests.
+    cost: float
     #: Raise it when results change, so that Snakemake recomputes the method's tracks.
     version: int = 1
 
@@ -26,11 +28,11 @@ class Method:
 
 
 METHODS = {
-    "phylop": Method("phylop:PhyloPOptions", "phylop.scorer:PhyloP"),
-    "phastcons": Method("phastcons:PhastConsOptions", "phastcons.scorer:PhastCons"),
-    "dless": Method("dless:DlessOptions", "dless.scorer:Dless"),
-    "siphy-pi": Method("siphy:PiOptions", "siphy.scorer:SiphyPi"),
-    "siphy-omega": Method("siphy:OmegaOptions", "siphy.scorer:SiphyOmega"),
-    "siphy-hmm": Method("siphy:HmmOptions", "siphy.scorer:SiphyHmm"),
-    "depth": Method("depth:DepthOptions", "depth:Depth"),
+    "phylop": Method("phylop:PhyloPOptions", "phylop.scorer:PhyloP", cost=0.6),
+    "phastcons": Method("phastcons:PhastConsOptions", "phastcons.scorer:PhastCons", cost=0.5),
+    "dless": Method("dless:DlessOptions", "dless.scorer:Dless", cost=3),
+    "siphy-pi": Method("siphy:PiOptions", "siphy.scorer:SiphyPi", cost=5),
+    "siphy-omega": Method("siphy:OmegaOptions", "siphy.scorer:SiphyOmega", cost=0.7),
+    "siphy-hmm": Method("siphy:HmmOptions", "siphy.scorer:SiphyHmm", cost=0.5),
+    "depth": Method("depth:DepthOptions", "depth:Depth", cost=0.1),
 }

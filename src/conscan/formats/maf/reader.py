@@ -54,14 +54,10 @@ class Chromosome:
 
 
 class MafReader:
-    """Parses one stream. The attributes account for what `batches` has yielded so far."""
+    """Parses streams, one after another. The attributes account for all that `batches` has yielded so far."""
 
-    def __init__(
-        self, source: str, rules: RowRules, default_chrom: str | None = None, lines_before: Callable[[], int] = int
-    ) -> None:
-        """`default_chrom` is for a reference row that names no contig. `lines_before` is called only for an error."""
-        self._source, self._rules, self._lines_before = source, rules, lines_before
-        self._default_chrom = default_chrom or rules.reference
+    def __init__(self, rules: RowRules) -> None:
+        self.rules = rules
         self._names = name_table(rules.numbers())
         self._state = np.zeros(7, np.int64)
         self._counts = np.zeros(len(parser.COUNTS), np.int64)
@@ -80,10 +76,17 @@ class MafReader:
 
     @property
     def species_seen(self) -> list[str]:
-        return [name for name, seen in zip(self._rules.species, self._seen, strict=True) if seen]
+        return [name for name, seen in zip(self.rules.species, self._seen, strict=True) if seen]
 
-    def batches(self, reads: Iterable[bytes]) -> Iterator[tuple[np.ndarray, Blocks]]:
-        """Each block's chromosome number, and the blocks, a few megabytes at a time."""
+    def batches(
+        self, reads: Iterable[bytes], source: str, default_chrom: str, lines_before: Callable[[], int] = int
+    ) -> Iterator[tuple[np.ndarray, Blocks]]:
+        """Each block's chromosome number, and the blocks, a few megabytes at a time.
+
+        `default_chrom` is for a reference row that names no contig. `lines_before` is called only for an error.
+        """
+        self._source, self._default_chrom, self._lines_before = source, default_chrom, lines_before
+        self._state[parser.LINE] = 0
         text, searched = bytearray(), 0
         for data in reads:
             text += data
@@ -123,7 +126,7 @@ class MafReader:
         return ConscanError(f"{self._source}, line {number}: {problem}" + (f"\n  {shown!r}" if shown else ""))
 
     def _parse(self, text: bytearray, end: int) -> Iterator[tuple[np.ndarray, Blocks]]:
-        rules, state = self._rules, self._state
+        rules, state = self.rules, self._state
         text += bytes(parser.PADDING)
         view = np.frombuffer(text, np.uint8)
         matrix = np.empty(end, np.uint8)

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import BinaryIO
 
 from conscan.atomic import StrPath
@@ -13,7 +13,7 @@ _BLOCK_START = re.compile(rb"\na\s")
 _BGZF_HEADER = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\x00BC\x02\x00(..)", re.DOTALL)
 
 
-def read_part(path: StrPath, part: int = 0, parts: int = 1) -> Iterator[bytes]:
+def read_part(path: StrPath, part: int = 0, parts: int = 1) -> Generator[bytes, None, None]:
     """The text of the blocks that start in this part of the file. Other compressions are all in part 0."""
     if parts > 1:
         with open_raw(path) as raw:

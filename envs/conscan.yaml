@@ -1,0 +1,18 @@
+# The environment of every rule under --sdm conda. The code itself comes from the clone.
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python >=3.11
+  - jinja2 >=3.1
+  - jsonschema >=4.18
+  - matplotlib-base >=3.8
+  - numba =0.68
+  - numpy >=2.0
+  - pyranges >=0.1.7,<1
+  - pysam >=0.22
+  - python-isal >=1.7
+  - pyyaml >=6
+  - scipy >=1.13
+  - zstandard >=0.23

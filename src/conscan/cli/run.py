@@ -1,0 +1,66 @@
+"""Run the workflow on a configuration, or without one on a small simulated example."""
+
+import argparse
+import hashlib
+import json
+import os
+import sys
+
+from conscan.atomic import write_text
+from conscan.bundled_files import ROOT
+from conscan.errors import ConscanError
+
+_PROFILES = ROOT / "config" / "profiles"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "conscan run [CONFIGURATION] [Snakemake's options]"
+    parser.epilog = (
+        "Common options: --cores N (default: all), --dry-run, --profile slurm (the profile that comes with conscan), "
+        "--config key=value. 'snakemake --help' lists the rest."
+    )
+    parser.set_defaults(passed_on=[])
+
+
+def _take_value(options: list[str], *flags: str) -> str | None:
+    """The value of the first of these flags."""
+    for index, option in enumerate(options):
+        flag, equals, value = option.partition("=")
+        if flag in flags:
+            return value if equals else next(iter(options[index + 1 :]), None)
+    return None
+
+
+def _frozen_copy(path: str, directory: str) -> str:
+    """The configuration as JSON, which Snakemake reads without guessing, and which edits during the run leave alone."""
+    from conscan.config.document import read_document
+
+    text = json.dumps(read_document(path) | {"_source": path}, default=str)
+    copy = os.path.join(directory, ".snakemake", "conscan", hashlib.sha256(text.encode()).hexdigest()[:16] + ".json")
+    write_text(copy, text)
+    return os.path.abspath(copy)
+
+
+def run(args: argparse.Namespace) -> None:
+    options = list(args.passed_on)
+    if options[:1] in (["-h"], ["--help"]):
+        args.parser.print_help()
+        return
+    command = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "workflow" / "Snakefile")]
+    for index, option in enumerate(options):
+        is_value = index > 0 and options[index - 1].startswith("--configfile")
+        is_file = option.endswith((".yaml", ".yml")) and "=" not in option and not is_value
+        if not option.startswith("-") and (index == 0 or is_file):
+            if _take_value(options, "--configfile", "--configfiles"):
+                raise ConscanError(f"{option} and --configfile both give a configuration. Give one.")
+            directory = _take_value(options, "--directory", "-d") or "."
+            command += ["--configfile", _frozen_copy(options.pop(index), directory)]
+            break
+    if _take_value(options, "--profile") == "slurm" and not os.path.isdir("slurm"):
+        options = [option for option in options if option != "--profile=slurm"]
+        if "--profile" in options:
+            del options[options.index("--profile") : options.index("--profile") + 2]
+        command += ["--profile", str(_PROFILES / "slurm")]
+    # A job that was killed is simply run again: its outputs appear whole or not at all.
+    command.append("--rerun-incomplete")
+    os.execv(sys.executable, command + options)

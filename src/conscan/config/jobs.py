@@ -1,0 +1,77 @@
+"""Dividing the input among split jobs, and what jobs cost."""
+
+import hashlib
+import math
+import os
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from conscan.config.methods import METHODS
+
+#: Bytes on disk that one split job reads. A larger file is cut if it can be, and smaller ones are packed.
+_PLAIN_PART, _COMPRESSED_PART = 2 << 30, 256 << 20
+_SMALL_FILE, _FILES_A_JOB = 16 << 20, 5000
+#: Requested run time is the expected one times this, for slow nodes and file systems and costly options.
+_SAFETY = 20
+
+
+class SplitJob(NamedTuple):
+    files: tuple[str, ...]
+    part: int = 0
+    parts: int = 1
+    size: int = 0
+
+    @property
+    def name(self) -> str:
+        """The same for the same files, so that adding another file does not read these again."""
+        stem = re.sub(r"[^A-Za-z0-9]+", "_", os.path.basename(self.files[0]))[:40]
+        digest = hashlib.sha256(os.fsencode("\0".join(self.files))).hexdigest()[:10]
+        return f"{stem}-{digest}-{self.part + 1}of{self.parts}"
+
+
+def _parts(path: str, size: int) -> int:
+    with open(path, "rb") as handle:
+        head = handle.read(16)
+    if head.startswith(b"\x1f\x8b\x08\x04") and head[12:14] == b"BC":
+        return math.ceil(size / _COMPRESSED_PART)
+    return math.ceil(size / _PLAIN_PART) if head.startswith((b"#", b"a", b"track")) else 1
+
+
+def split_jobs(files: Sequence[str]) -> dict[str, SplitJob]:
+    jobs: list[SplitJob] = []
+    packs: list[list[str]] = []
+    sizes = {path: os.path.getsize(path) if os.path.exists(path) else 0 for path in files}
+    room = 0
+    for path, size in sizes.items():
+        if size > _SMALL_FILE:
+            parts = _parts(path, size)
+            jobs += [SplitJob((path,), part, parts, size // parts) for part in range(parts)]
+            continue
+        room -= size
+        if not packs or room < 0 or len(packs[-1]) == _FILES_A_JOB:
+            packs.append([])
+            room = _COMPRESSED_PART - size
+        packs[-1].append(path)
+    jobs += [SplitJob(tuple(pack), size=sum(sizes[path] for path in pack)) for pack in packs]
+    return {job.name: job for job in jobs}
+
+
+def scan_seconds(method: str, bases: float, species: int) -> float:
+    """Roughly the CPU time to score this many bases where every species is aligned."""
+    return METHODS[method].cost * bases * max(species, 20) / 100 / 1e6
+
+
+def scan_megabytes(species: int, threads: int = 1) -> int:
+    """Memory for any job that reads tiles. It grows with a tile's height, not with the chunk."""
+    return 700 + threads * (300 + species)
+
+
+def split_seconds(size: int) -> float:
+    """Roughly the CPU time to parse this many bytes, were they gzip."""
+    return size / 30e6
+
+
+def minutes(seconds: float) -> int:
+    """The run time to ask of a scheduler."""
+    return 10 + math.ceil(seconds * _SAFETY / 60)

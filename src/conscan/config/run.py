@@ -1,0 +1,149 @@
+"""A checked configuration, and where its results go."""
+
+import glob
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from conscan.config import DEFAULT_GROUP
+from conscan.config.document import read_document
+from conscan.config.methods import METHODS
+from conscan.config.schema import conform, existing_file, load_schema, options_schema
+from conscan.config.track import Track, as_list
+from conscan.errors import ConscanError, suggestion
+
+FOURFOLD = ("4d", "4d-relaxed")
+
+
+@dataclass(frozen=True)
+class Run:
+    #: Every key, with its default where none was given. ``alignment`` is a list of files.
+    config: dict[str, Any]
+    tracks: dict[str, Track]
+
+    @classmethod
+    def load(cls, path: str) -> "Run":
+        return cls.of(read_document(path), path)
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], source: str = "configuration", inputs_exist: bool = True) -> "Run":
+        try:
+            config = conform(given, load_schema())
+            tracks = {name: _track(name, entry, config) for name, entry in config["tracks"].items()}
+            config["output"] = os.path.normpath(os.path.expanduser(config.get("output", f"results/{config['name']}")))
+            config["alignment"] = as_list(config["alignment"])
+            if config["neutral"]["sites"].lower() in FOURFOLD:
+                config["neutral"]["sites"] = config["neutral"]["sites"].lower()
+            run = cls(config, tracks)
+            run._check_needs()
+            if inputs_exist:
+                _find_inputs(run)
+        except ConscanError as error:
+            raise ConscanError(f"{source}: {error}") from None
+        return run
+
+    def path(self, *parts: str) -> str:
+        """A path under the results folder."""
+        return os.path.join(self.config["output"], *parts)
+
+    def track_files(self, name: str) -> list[str]:
+        return [self.path("tracks", file) for file in self.tracks[name].file_names]
+
+    @property
+    def given_models(self) -> dict[str, str | None]:
+        """Each neutral group's model file, or None where it is fitted."""
+        neutral = self.config["neutral"]
+        own = {group: entry.get("model") for group, entry in neutral["groups"].items()}
+        return {DEFAULT_GROUP: neutral.get("model"), **own}
+
+    @property
+    def fits(self) -> bool:
+        return None in self.given_models.values()
+
+    @property
+    def species_settings(self) -> dict[str, Any]:
+        """What decides the rows. With ``neutral.model`` and no ``tree``, the model's tree does."""
+        tree = self.config.get("tree")
+        model = None if tree else self.config["neutral"]["model"]
+        return {"tree": tree, "model": model, "reference": self.config["reference"], **self.config["species"]}
+
+    @property
+    def input_files(self) -> list[str]:
+        """Every file of the user's that the run reads."""
+        config = self.config
+        files = [*config["alignment"], *map(config.get, ("tree", "annotation", "chrom_sizes", "regions"))]
+        files += self.given_models.values()
+        if self.fits and config["neutral"]["sites"] not in FOURFOLD:
+            files.append(config["neutral"]["sites"])
+        for track in self.tracks.values():
+            files += [*track.options.references("features").values(), *track.options.references("model").values()]
+        return list(dict.fromkeys(file for file in files if isinstance(file, str)))
+
+    def _check_needs(self) -> None:
+        config, neutral = self.config, self.config["neutral"]
+        if "tree" not in config and "model" not in neutral:
+            raise ConscanError("the key 'tree' is missing. Give a Newick topology, or a model under neutral.model.")
+        if self.fits and neutral["sites"] in FOURFOLD and "annotation" not in config:
+            raise ConscanError(
+                "4D sites need genes, and the key 'annotation' is missing. Add it, or give a BED file under "
+                "neutral.sites, or a model under neutral.model (and in each group)."
+            )
+        for name, track in self.tracks.items():
+            if "coding" in track.options.needs() and "annotation" not in config:
+                raise ConscanError(f"tracks.{name} needs the CDS, and the key 'annotation' is missing. Add it.")
+            for other in track.source_tracks:
+                if other not in self.tracks:
+                    raise ConscanError(f"tracks.{name}: there is no track '{other}'. {suggestion(other, self.tracks)}")
+                if f"{other}.bed" not in self.tracks[other].file_names:
+                    raise ConscanError(
+                        f"tracks.{name}: '{other}' has no elements. Name a track that writes a BED file."
+                    )
+        try:
+            TopologicalSorter({name: track.source_tracks for name, track in self.tracks.items()}).prepare()
+        except CycleError as error:
+            raise ConscanError(f"tracks read each other in a circle: {', '.join(error.args[1])}. Break it.") from None
+
+
+def _track(name: str, entry: dict[str, Any], config: Mapping[str, Any]) -> Track:
+    where = f"tracks.{name}"
+    method = conform(entry["method"], {"type": "string", "enum": list(METHODS)}, f"{where}.method")
+    kind = METHODS[method].options
+    given = conform({key: value for key, value in entry.items() if key != "method"}, options_schema(kind), where)
+    try:
+        options = kind(**given)
+    except ConscanError as error:
+        raise ConscanError(f"{where}: {error}") from None
+    named = [clade for value in options.references("clades").values() for clade in as_list(value)]
+    clades = {clade: config["clades"][clade] for clade in named if clade in config["clades"]}
+    config["tracks"][name] = {"method": method, **given}
+    return Track(name, method, options, clades, config["seed"])
+
+
+def _find_inputs(run: Run) -> None:
+    """Expand globs and '~', and stop at a file that is not there."""
+    config, neutral = run.config, run.config["neutral"]
+    found: dict[str, str] = {}
+    for pattern in map(os.path.expanduser, config["alignment"]):
+        matches = [] if os.path.exists(pattern) else sorted(glob.glob(pattern, recursive=True))
+        for path in matches or [pattern]:
+            found.setdefault(os.path.realpath(existing_file(path, "alignment")), path)
+    config["alignment"] = list(found.values())
+    if isinstance(regions := config.get("regions"), str) and not os.path.isfile(os.path.expanduser(regions)):
+        if not any(mark in regions.lower() for mark in ("/", ".bed")):
+            config["regions"] = [regions]
+    places = [(config, key, key) for key in ("tree", "annotation", "chrom_sizes", "regions")]
+    places += [(neutral, "model", "neutral.model")]
+    places += [(entry, "model", f"neutral.groups.{group}.model") for group, entry in neutral["groups"].items()]
+    if run.fits and neutral["sites"] not in FOURFOLD:
+        places.append((neutral, "sites", "neutral.sites is 4d, 4d-relaxed or a BED file"))
+    for section, key, where in places:
+        if isinstance(section.get(key), str):
+            section[key] = existing_file(section[key], where)
+    for name, track in run.tracks.items():
+        files = track.options.references("features") | track.options.references("model")
+        paths = {
+            key: existing_file(path, f"tracks.{name}.{key}") for key, path in files.items() if isinstance(path, str)
+        }
+        run.tracks[name] = replace(track, options=replace(track.options, **paths))

@@ -1,0 +1,52 @@
+"""A configured track."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+from conscan.config.methods import METHODS
+from conscan.config.options import Elements, Output, Signal, TrackOptions
+
+
+def endings(output: Output) -> tuple[str, ...]:
+    """What follows the track's name in the names of an output's files."""
+    kinds = (".bw",) if isinstance(output, Signal) else (".bed", ".bb") if isinstance(output, Elements) else (".tsv",)
+    return tuple(output.suffix + kind for kind in kinds)
+
+
+def as_list(names: str | list[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(names or ())
+
+
+@dataclass(frozen=True)
+class Track:
+    name: str
+    method: str
+    options: TrackOptions
+    #: The entries of the configuration's ``clades`` that the options name.
+    clades: Mapping[str, list[str]]
+    seed: int
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any]) -> "Track":
+        options = METHODS[settings["method"]].options(**settings["options"])
+        return cls(settings["name"], settings["method"], options, settings["clades"], settings["seed"])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All that the track's results depend on besides files, as JSON for a rule's params."""
+        return asdict(self) | {"version": METHODS[self.method].version}
+
+    @cached_property
+    def outputs(self) -> tuple[Output, ...]:
+        return self.options.outputs()
+
+    @property
+    def file_names(self) -> list[str]:
+        return [self.name + ending for output in self.outputs for ending in endings(output)]
+
+    @property
+    def source_tracks(self) -> list[str]:
+        """The tracks whose elements this one reads."""
+        return [value["track"] for value in self.options.references("features").values() if isinstance(value, dict)]
