@@ -8,7 +8,7 @@ from conscan.alignment.columns import TILE, Alignment, Region
 from conscan.alignment.intervals import Intervals
 from conscan.phylo.codes import GAP
 
-_MIN_FREQUENCY = 1e-6
+_MIN_FREQUENCY = 1e-4
 #: 100 Mb give a mammal's GC content to about 0.001.
 _MAX_TILES = 5000
 

@@ -106,7 +106,9 @@ def _checked(blocks: Blocks, start: int, end: int) -> Blocks:
 def _split(line: str, needed: int) -> list[str]:
     """By tabs where they separate the `needed` columns, since names may hold spaces; otherwise by any blanks."""
     fields = line.split("\t")
-    return fields if len(fields) >= needed and "" not in fields[:3] else line.split()
+    if len(fields) < needed or any(len(field.split()) != 1 for field in fields[needed - 3 : needed]):
+        return line.split()
+    return fields
 
 
 def _too_few(fields: list[str], needed: int, format_name: str) -> _BadRow:

@@ -8,7 +8,7 @@ from conscan.alignment.composition import frequencies_of, symmetric
 from conscan.errors import ConscanError, listing
 from conscan.methods.fit.ascent import Point, ascend
 from conscan.methods.fit.likelihood import Derivatives, derivatives
-from conscan.methods.fit.parameters import Parameters
+from conscan.methods.fit.parameters import Parameters, lengths_at
 from conscan.methods.fit.patterns import Patterns
 from conscan.phylo.model import NeutralModel
 from conscan.phylo.tree import Tree
@@ -18,10 +18,12 @@ FEW_SITES = 1000
 #: Substitutions a site past which a branch's two ends look unrelated.
 SATURATED = 5.0
 #: In log-likelihood units.
-_TOLERANCE = 1e-3
+_TOLERANCE, _ROUGH_TOLERANCE = 1e-4, 0.3
 #: A large fit starts from the fit to every so-manyth site.
 _THINNING = 12
 _MIN_THINNED = 1000
+#: Below this gamma shape all categories but one are frozen. That can be a false maximum, so long branches are tried.
+_LOW_ALPHA = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ def _climb(
         # A square root has no slope at zero, so a branch that collapsed early cannot tell that it should grow again.
         slopes, information = parameters.by_length(latest)
         growth = np.minimum(np.maximum(slopes, 0) / (information + 1e-9), 0.05)
-        stuck = (growth * slopes > tolerance) & (growth > best.position[parameters.lengths] ** 2)
+        stuck = (growth * slopes > tolerance) & (growth > lengths_at(best.position[parameters.lengths]))
         if not stuck.any():
             break
         start = best.position.copy()
@@ -62,13 +64,17 @@ def _climb(
 
 
 def _start(parameters: Parameters, patterns: Patterns, threads: int) -> np.ndarray:
-    if len(patterns.counts) < _THINNING * _MIN_THINNED:
+    """A rough fit of something cheaper: of fewer sites, or else of the model without gamma rates."""
+    if len(patterns.counts) >= _THINNING * _MIN_THINNED:
+        simpler, sample = parameters, patterns.thinned(_THINNING)
+    elif parameters.rate_categories > 1:
+        simpler, sample = parameters.without_gamma(), patterns
+    else:
         return parameters.start(0.02)
-    thinned = patterns.thinned(_THINNING)
-    position = _climb(parameters, thinned, _start(parameters, thinned, threads), 0.3, threads)[0].position
-    # A branch without a substitution in the sample may well have some in the whole.
-    position[parameters.lengths] = np.clip(np.abs(position[parameters.lengths]), (0.5 / thinned.sites) ** 0.5, 1.0)
-    return position
+    point, _ = _climb(simpler, sample, _start(simpler, sample, threads), _ROUGH_TOLERANCE, threads)
+    start = parameters.start(0.02)
+    start[: len(point.position)] = point.position
+    return parameters.unsettled(start, sample.sites)
 
 
 def _doubts(model: NeutralModel, sites_per_branch: np.ndarray) -> list[str]:
@@ -117,6 +123,9 @@ def fit(tree: Tree, patterns: Patterns, substitution: str = "REV", rate_categori
         frequencies = symmetric(frequencies)
     parameters = Parameters(tree, substitution, frequencies, rate_categories)
     best, converged = _climb(parameters, patterns, _start(parameters, patterns, threads), _TOLERANCE, threads)
+    if (parameters.model(best.position).alpha or 1.0) < _LOW_ALPHA:
+        again = _climb(parameters, patterns, parameters.start(1.0), _TOLERANCE, threads)
+        best, converged = max((best, converged), again, key=lambda result: result[0].value)
     if not converged:
         warnings.append("The fit stopped before it converged. Use more neutral sites, or a simpler model.")
     model = replace(parameters.model(best.position), log_likelihood=best.value)

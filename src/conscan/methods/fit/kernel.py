@@ -78,7 +78,7 @@ def accumulate(
             for node in range(root):
                 score = _add_branch(node, share, slopes[k, node], up[k], down, by_entry[k])
                 put(scores, node, 0, score + get(scores, node, 0) if k else score)
-        per_copy = 1.0 / maximum(weight, 1.0)
+        per_copy = 1.0 / maximum(weight, 1e-100)
         for node in range(root):
             score = get(scores, node, 0)
             store(information, node * LANES, get(information, node, 0) + score * score * per_copy)
