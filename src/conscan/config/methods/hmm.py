@@ -1,0 +1,37 @@
+"""What the options of the phylo-HMMs share."""
+
+from typing import Any
+
+from conscan.config.options import Column
+from conscan.errors import ConscanError
+
+LENGTH: dict[str, Any] = {"type": "number", "exclusiveMinimum": 1, "maximum": 1e9}
+RHO: dict[str, Any] = {"type": "number", "minimum": 1e-4, "exclusiveMaximum": 1}
+TRAINING_BASES: dict[str, Any] = {"type": "integer", "minimum": 1000}
+#: The first columns of a table of elements.
+ELEMENT_COLUMNS = (
+    Column("start", "uint", "First base, 0-based"),
+    Column("end", "uint", "The base after the last"),
+    Column("name", "string", "Name in the BED file"),
+    Column("score", "uint", "Score in the BED file, 0 to 1000"),
+    Column("log_odds", "double", "Log-odds against the neutral model, in bits"),
+)
+
+
+def check_transitions(target_coverage: float, expected_length: float) -> None:
+    """Refuse a chain that changes state more often than independent draws would (mu + nu > 1)."""
+    if expected_length * (1 - target_coverage) < 1 - 1e-9:
+        raise ConscanError(
+            f"A target coverage of {target_coverage:g} needs an expected length of at least "
+            f"{1 / (1 - target_coverage):.4g}, not {expected_length:g}. Raise the length or lower the coverage."
+        )
+
+
+def as_list(value: str | list[str] | None) -> list[str]:
+    return [value] if isinstance(value, str) else list(value or ())
+
+
+def choices(*names: str) -> dict[str, Any]:
+    """The schema of one or several of `names`."""
+    one = {"type": "string", "enum": list(names)}
+    return {"type": ["string", "array"], "items": one, "if": {"type": "string"}, "then": one}

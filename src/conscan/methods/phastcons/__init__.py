@@ -1,0 +1,1 @@
+"""phastCons (Siepel et al. 2005): a two-state phylo-HMM of conserved and neutral sequence."""

@@ -1,0 +1,80 @@
+"""The ``phastcons`` method."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from conscan.alignment.columns import Alignment, Region
+from conscan.alignment.intervals import NO_FEATURES, Features
+from conscan.config.methods.phastcons import NONCODING, PhastConsOptions
+from conscan.methods.hmm.decode import Decoder
+from conscan.methods.hmm.elements import BedScale
+from conscan.methods.phastcons.emissions import LogOdds
+from conscan.methods.phastcons.model import TwoStates
+from conscan.methods.scorer import Context, Records, Result, Scorer, Summary
+from conscan.phylo.model import NeutralModel
+
+
+def _overlap(records: Records, features: Mapping[str, Features]) -> np.ndarray:
+    """Each element's bases in the features."""
+    return features.get(records.chrom, NO_FEATURES).covered.overlap(records.columns["start"], records.columns["end"])
+
+
+def _passes(records: Records, context: Context) -> np.ndarray:
+    keep = np.ones(len(records), bool)
+    if "synteny" in context.features:
+        keep &= 2 * _overlap(records, context.features["synteny"]) >= records.columns["end"] - records.columns["start"]
+    if "exclude" in context.features:
+        keep &= _overlap(records, context.features["exclude"]) == 0
+    return keep
+
+
+class PhastCons(Scorer):
+    def __init__(
+        self, model: NeutralModel, options: PhastConsOptions, context: Context, trained: Mapping[str, Any]
+    ) -> None:
+        super().__init__(model, options, context, trained)
+        states = TwoStates.of(model, options, context, trained)
+        log_odds = LogOdds(states)
+        self._decoder = Decoder(states.chain, lambda tile: [log_odds(tile)])
+
+    @classmethod
+    def train(
+        cls,
+        model: NeutralModel,
+        options: PhastConsOptions,
+        context: Context,
+        alignment: Alignment,
+        regions: Sequence[Region],
+    ) -> dict[str, Any]:
+        # Jobs that only scan do not pay for these imports.
+        from conscan.methods.phastcons.information import relative_entropies, thresholds
+        from conscan.methods.phastcons.training import train
+
+        states, facts = train(TwoStates.of(model, options, context, {}), options, context, alignment, regions)
+        information = thresholds(states.chain, relative_entropies(states, context.seed))
+        return states.facts(options.fits_own_model) | information | facts
+
+    def scan(self, alignment: Alignment, region: Region) -> Iterator[Result]:
+        return self._decoder.scan(alignment, region)
+
+    @classmethod
+    def finish(
+        cls, options: PhastConsOptions, context: Context, records: Callable[[], Iterable[Records]], summary: Summary
+    ) -> Iterator[Records]:
+        scale = BedScale.survey((found.where(_passes(found, context)) for found in records()), summary)
+        filtered = noncoding = 0
+        for found in records():
+            kept = scale.named(found.where(_passes(found, context)))
+            filtered += len(found) - len(kept)
+            yield kept
+            if context.coding is not None:
+                apart = replace(kept, suffix=NONCODING).where(_overlap(kept, context.coding) == 0)
+                noncoding += len(apart)
+                yield apart
+        if options.references("features"):
+            summary.statistics["filtered_elements"] = filtered
+        if context.coding is not None:
+            summary.statistics["noncoding_elements"] = noncoding

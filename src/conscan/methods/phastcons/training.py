@@ -1,0 +1,47 @@
+"""Settling phastCons's parameters for a genome: estimation and tuning, in turn where they depend on each other."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from conscan.alignment.columns import Alignment, Region
+from conscan.config.methods.phastcons import TUNING_TARGETS, PhastConsOptions
+from conscan.methods.hmm.estimate import NOT_CONVERGED
+from conscan.methods.hmm.sample import Sample
+from conscan.methods.phastcons.estimate import Estimator
+from conscan.methods.phastcons.information import relative_entropies
+from conscan.methods.phastcons.model import TwoStates
+from conscan.methods.phastcons.tuning import CodingSample, tune
+from conscan.methods.scorer import Context
+
+#: The paper needed four to six.
+_MAX_CYCLES = 6
+#: The relative change of mu and nu below which the models are not estimated again.
+_SETTLED = 0.02
+
+
+def train(
+    states: TwoStates, options: PhastConsOptions, context: Context, alignment: Alignment, regions: Sequence[Region]
+) -> tuple[TwoStates, dict[str, Any]]:
+    """The final parameters, and what there is to say about how they were found."""
+    facts: dict[str, Any] = {}
+    estimator = None
+    if options.estimated:
+        sample = Sample.draw(alignment, regions, options.training_bases, context.seed)
+        facts["training_bases"] = sample.bases
+        estimator = Estimator(sample, states, options.estimated, context.threads)
+        del sample
+    for _ in range(_MAX_CYCLES):
+        if estimator:
+            states, facts["log_likelihood"], converged = estimator.fit(states)
+            facts["warnings"] = [] if converged else [NOT_CONVERGED]
+        if options.tune is None:
+            break
+        coding = CodingSample(states, alignment, regions, context.coding or {}, context.seed, context.threads)
+        entropy = relative_entropies(states, context.seed).conserved
+        before, chain = states.chain, tune(coding, entropy, **TUNING_TARGETS | options.tune)
+        states = replace(states, chain=chain)
+        facts.update(tuning_cds_bases=coding.bases, tuning_cds_coverage=coding.coverage(chain))
+        if not estimator or max(abs(chain.mu / before.mu - 1), abs(chain.nu / before.nu - 1)) < _SETTLED:
+            break
+    return states, facts
