@@ -51,6 +51,8 @@ class ScaleFit(NamedTuple):
     gain: np.ndarray
     #: The log-likelihood at scale 1.
     null: np.ndarray
+    #: False where there are too few bases for the scale to matter.
+    informative: np.ndarray
 
 
 def maximise(curves: Callable[[Page, np.ndarray], Curves], count: int, start: int) -> ScaleFit:
@@ -82,7 +84,7 @@ def maximise(curves: Callable[[Page, np.ndarray], Curves], count: int, start: in
             if fine or onward:
                 lane_of_centre = LANES // 2 if fine else 4 if centre > 0 else LANES - 5
                 pending.append((Page(centre, lane_of_centre, fine), which[unsettled[keys == key]]))
-    return ScaleFit(np.exp(log_scale), np.maximum(gain, 0.0), null)
+    return ScaleFit(np.exp(log_scale), np.maximum(gain, 0.0), null, np.ones(count, bool))
 
 
 class ScaleFitter:
@@ -121,7 +123,7 @@ class ScaleFitter:
         scale[informative] = np.where(agreed >= 0, 0.0, found.scale)
         gain[informative] = np.where(agreed >= 0, np.maximum(at_zero, 0.0), found.gain)
         null[informative] = found.null
-        return ScaleFit(scale, gain, null)
+        return ScaleFit(scale, gain, null, kinds >= SEVERAL)
 
 
 #: Set in `base_kinds` where a column has two bases or more.

@@ -1,0 +1,56 @@
+"""Choosing the features to test, and judging them over the whole genome."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from conscan.alignment.intervals import Features
+from conscan.methods.scorer import Records, Summary
+from conscan.methods.statistics import benjamini_hochberg
+
+TESTED, TOO_LITTLE_DATA = "tested", "too_little_data"
+#: A BED score is this many times -log10 p, up to 1000.
+_BED_SCORE = 50
+
+
+def blocks_of(features: Features, which: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The starts and ends of the blocks of the features `which`, and each block's place in `which`."""
+    counts = features.block_offsets[which + 1] - features.block_offsets[which]
+    blocks = np.repeat(features.block_offsets[which + 1] - np.cumsum(counts), counts) + np.arange(counts.sum())
+    return features.block_starts[blocks], features.block_ends[blocks], np.repeat(np.arange(len(which)), counts)
+
+
+def choose(
+    features: Features, which: np.ndarray, min_length: int, exclude: Features | None
+) -> tuple[np.ndarray, dict[str, int]]:
+    """Those of `which` that pass the filters, and a count of the others."""
+    starts, ends, owners = blocks_of(features, which)
+    short = np.bincount(owners, ends - starts, len(which)) < min_length
+    excluded = np.zeros(len(which), bool)
+    if exclude is not None:
+        excluded[owners[exclude.covered.overlap(starts, ends) > 0]] = True
+    counts = {"features left out: shorter than min_length": short, "features left out: excluded": excluded & ~short}
+    return which[~short & ~excluded], {name: int(mask.sum()) for name, mask in counts.items() if mask.any()}
+
+
+def judged(records: Callable[[], Iterable[Records]], fdr: float, summary: Summary) -> Iterator[Records]:
+    """Add q-values. All rows go to the table, and the significant ones to the BED."""
+    tests = [part.columns["neg_log10_p"][part.columns["status"] == TESTED] for part in records()]
+    q_values = benjamini_hochberg(np.concatenate([np.empty(0), *tests]))
+    done = features = 0
+    for part in records():
+        tested = part.columns["status"] == TESTED
+        q = np.ones(len(part))
+        q[tested] = q_values[done : done + tested.sum()]
+        done, features = done + int(tested.sum()), features + len(part)
+        columns = part.columns | {"q": q}
+        yield Records(part.chrom, columns, ".tsv")
+        if (q <= fdr).any():
+            score = np.minimum(np.rint(_BED_SCORE * columns["neg_log10_p"]), 1000).astype(np.int64)
+            yield Records(part.chrom, columns | {"score": score}, ".bed").where(q <= fdr)
+    summary.statistics |= {"features": features, "tested": done, "significant": int((q_values <= fdr).sum())}
+    if not done:
+        cause = (
+            f"all {features:,} have too little data" if features else "none lies in the regions and passes the filters"
+        )
+        summary.warnings.append(f"No feature was tested: {cause}.")

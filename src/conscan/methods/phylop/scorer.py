@@ -1,0 +1,145 @@
+"""The phyloP scorer: one test, applied to bases, windows or features."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+
+from conscan.alignment.columns import TILE, Alignment, Columns, Region
+from conscan.alignment.intervals import NO_FEATURES
+from conscan.config.methods.phylop import PhyloPOptions
+from conscan.errors import ConscanError
+from conscan.methods.phylop.features import TESTED, TOO_LITTLE_DATA, blocks_of, choose, judged
+from conscan.methods.phylop.scores import Scores, Test
+from conscan.methods.phylop.spans import spans_of, tile_reader
+from conscan.methods.phylop.units import Sites, Spans, Units
+from conscan.methods.scorer import Context, Counts, Records, Result, Scorer, Summary, Values
+from conscan.phylo.model import NeutralModel
+
+#: Tracks of -log10 p stop here, as PHAST's do.
+MAX_SCORE = 20.0
+UNTESTED_BASES = "bases with too little data, scored 0"
+#: By test and whether there is a foreground. Named, not imported, so that a job loads only the kernels that it uses.
+_TESTS = {
+    ("LRT", False): "whole_tree:LikelihoodRatio",
+    ("GERP", False): "whole_tree:Gerp",
+    ("LRT", True): "foreground:ForegroundRatio",
+    ("SCORE", False): "score_test:ScoreTest",
+    ("SCORE", True): "score_test:ForegroundScoreTest",
+    ("SPH", False): "sph_test:Sph",
+    ("SPH", True): "sph_test:ForegroundSph",
+}
+
+
+def foreground_of(model: NeutralModel, options: PhyloPOptions, context: Context) -> np.ndarray | None:
+    """The tested branches as a mask over nodes; None where the test is of all branches."""
+    tree = model.tree
+    if options.subtree is not None:
+        names, mask = [options.subtree], tree.clade(context.node(model, options.subtree))
+    elif options.branches is not None:
+        names = [options.branches] if isinstance(options.branches, str) else options.branches
+        mask = np.isin(np.arange(len(tree)), [context.node(model, name) for name in names])
+    else:
+        return None
+    named = ", ".join(names)
+    if not tree.branch_lengths[~mask].any():
+        raise ConscanError(f"The foreground ({named}) is the whole tree, with nothing to compare it to. Name a part.")
+    if not tree.branch_lengths[mask].any():
+        raise ConscanError(f"The foreground ({named}) has no length in the neutral model. Name other branches.")
+    return mask
+
+
+class PhyloP(Scorer):
+    options: PhyloPOptions
+
+    def __init__(
+        self, model: NeutralModel, options: PhyloPOptions, context: Context, trained: Mapping[str, Any]
+    ) -> None:
+        super().__init__(model, options, context, trained)
+        self.foreground = foreground_of(model, options, context)
+        test = resolve_name(f"{__package__}.{_TESTS[options.test, options.has_foreground]}")
+        self.test: Test = test(model, options, self.foreground)
+        #: Where set, it gives the score that is reported in place of the test's: -log10 p, signed in CONACC.
+        self.rescore: Callable[[Units, Scores], np.ndarray] | None = None
+
+    def score_columns(self, codes: np.ndarray) -> Scores:
+        """The test's own verdict on each column of (species, columns) `codes`."""
+        return self.test(Sites(codes))
+
+    def score_runs(self, codes: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> Scores:
+        """The test's own verdict on each element ``codes[:, starts[i]:ends[i]]``."""
+        return self.test(Spans.runs(codes, starts, ends))
+
+    def _reported(self, units: Units) -> Scores:
+        scores = self.test(units)
+        if self.rescore is None:
+            return scores
+        score = np.where(scores.tested, self.rescore(units, scores), 0.0)
+        return scores._replace(score=score, details=scores.details | {"neg_log10_p": np.abs(score)})
+
+    def tile_scores(self, alignment: Alignment, region: Region) -> Iterator[tuple[Columns, np.ndarray, Scores]]:
+        """Each tile, the offsets in it of the scorable bases, and the scores of those bases or their windows."""
+        window, read = self.options.window, tile_reader(alignment, region.chrom)
+        numbers = range(region.start // TILE, -(-region.end // TILE))
+        for tile in alignment.tiles(region) if window == 1 else filter(None, map(read, numbers)):
+            offsets = np.flatnonzero(tile.scorable)
+            if not len(offsets):
+                continue
+            if window == 1:
+                units: Units = Sites(tile.codes, tile.reference_columns[offsets])
+            else:
+                starts = tile.start + offsets - (window - 1) // 2
+                ends = np.minimum(starts + window, alignment.chrom_sizes[region.chrom])
+                owners = np.arange(len(starts))
+                units = spans_of(read, len(tile.codes), np.maximum(starts, 0), ends, owners, len(owners))
+            yield tile, offsets, self._reported(units)
+
+    def scan(self, alignment: Alignment, region: Region) -> Iterator[Result]:
+        if self.options.features is not None:
+            yield from self._scan_features(alignment, region)
+            return
+        limit = np.inf if self.options.test == "GERP" and self.rescore is None else MAX_SCORE
+        for tile, offsets, scores in self.tile_scores(alignment, region):
+            values = np.full(tile.end - tile.start, np.nan, np.float32)
+            values[offsets] = np.clip(scores.score, -limit, limit)
+            yield Values(tile.chrom, tile.start, values).cropped(region)
+            untested = tile.start + offsets[~scores.tested]
+            if count := int(((untested >= region.start) & (untested < region.end)).sum()):
+                yield Counts({UNTESTED_BASES: count})
+
+    def _scan_features(self, alignment: Alignment, region: Region) -> Iterator[Result]:
+        features = self.context.features["features"].get(region.chrom, NO_FEATURES)
+        exclude = self.context.features.get("exclude", {}).get(region.chrom)
+        read = tile_reader(alignment, region.chrom)
+
+        def starting(start: int, end: int) -> tuple[np.ndarray, dict[str, int]]:
+            which = np.arange(*np.searchsorted(features.starts, (start, end)))
+            return choose(features, which, self.options.min_length, exclude)
+
+        wanted, counts = starting(region.start, region.end)
+        yield Counts(counts)
+        # All features that start in a tile are fitted together, so not even rounding depends on the region's ends.
+        for number in np.unique(features.starts[wanted] // TILE).tolist():
+            which, _ = starting(number * TILE, (number + 1) * TILE)
+            starts, ends, owners = blocks_of(features, which)
+            scores = self._reported(spans_of(read, len(alignment.species), starts, ends, owners, len(which)))
+            direction = np.sign(scores.direction * scores.tested).astype(int)
+            columns = {
+                "start": features.starts[which],
+                "end": features.ends[which],
+                "name": features.names[which],
+                "strand": features.strands[which],
+                "bases": np.bincount(owners, ends - starts).astype(np.int64),
+                "status": np.where(scores.tested, TESTED, TOO_LITTLE_DATA),
+                "direction": np.array([".", "conserved", "accelerated"])[direction],
+                "neg_log10_p": np.abs(scores.score),
+            }
+            yield Records(region.chrom, columns | scores.details).where(np.isin(which, wanted))
+
+    @classmethod
+    def finish(
+        cls, options: PhyloPOptions, context: Context, records: Callable[[], Iterable[Records]], summary: Summary
+    ) -> Iterator[Records]:
+        if options.features is not None:
+            yield from judged(records, options.fdr, summary)
