@@ -1,0 +1,112 @@
+"""Find elements conserved in all species, or gained or lost on one branch, in one alignment, as dless does."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from conscan.cli.common import add_alignment_arguments, open_alignment, refuse_flags, warn
+from conscan.cli.hmm import (
+    GFF_HEADER,
+    Setting,
+    add_chain_arguments,
+    add_naming_arguments,
+    chain_options,
+    check_seqname,
+    element_rows,
+    fraction,
+    gff_line,
+    share,
+)
+from conscan.config.methods.dless import P_VALUE_COLUMNS, DlessOptions
+
+if TYPE_CHECKING:
+    from conscan.methods.scorer import Records
+
+_FEATURES = {"conserved": "conserved", "gain": "{}-birth", "loss": "{}-death"}
+
+
+def _indel_parameters(text: str) -> dict[str, list[float]]:
+    numbers = [fraction(word) for word in text.split(",")]
+    if len(numbers) not in (3, 6):
+        raise argparse.ArgumentTypeError(f"'{text}' is not three numbers or six")
+    return {"neutral": numbers[:3], "conserved": numbers[-3:]}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("alignment", metavar="ALIGNMENT", help="MAF or aligned FASTA")
+    parser.add_argument("model", metavar="MODEL", help="the neutral .mod file")
+    group = add_chain_arguments(parser)
+    group.add_argument(
+        "--phi",
+        "-p",
+        type=share,
+        default="~0.5",
+        metavar="[~]PHI",
+        help="prior share of gains and losses (default: ~0.5)",
+    )
+    group.add_argument("--estimate-rho", action="store_true", help="estimate rho, starting from --rho")
+    group.add_argument("--indels", action="store_true", help="use the indel model, and estimate its parameters")
+    group.add_argument(
+        "--indel-model",
+        "-I",
+        type=_indel_parameters,
+        metavar="A,B,T[,A,B,T]",
+        help="use the indel model with this alpha, beta and tau; the second three are for conserved sequence",
+    )
+    group = parser.add_argument_group("output", "Elements go to standard output, as GFF.")
+    group.add_argument("--pvalues", metavar="FILE", help="write a table of the elements with their SPH p-values")
+    group.add_argument("--max-pvalue", type=fraction, metavar="P", help="drop elements whose p-value is higher")
+    add_naming_arguments(group)
+    add_alignment_arguments(parser)
+    refuse_flags(parser, "dless", "--refseq -M", "--refidx -r", "--indel-history -H")
+
+
+def _describe(trained: dict[str, Any]) -> str:
+    text = ", ".join(f"{name} = {trained[name]:g}" for name in ("target_coverage", "expected_length", "phi", "rho"))
+    rates = [f"{value:g}" for triple in trained.get("indel_parameters", {}).values() for value in triple]
+    return f"({text}{', indel_model = ' * bool(rates)}{','.join(rates)})"
+
+
+def _write_table(args: argparse.Namespace, elements: Sequence["Records"]) -> None:
+    from conscan.atomic import atomic_open
+
+    cells = dict.fromkeys(("chrom", "start", "end", "id"), "") | {"log_odds": ".3f", "type": "", "branch": ""}
+    cells |= {column.name: ".4g" for column in P_VALUE_COLUMNS}
+    with atomic_open(args.pvalues) as table:
+        print(*cells, sep="\t", file=table)
+        for row in element_rows(args, elements):
+            line = ("NA" if row[name] != row[name] else format(row[name], form) for name, form in cells.items())
+            print(*line, sep="\t", file=table)
+
+
+def run(args: argparse.Namespace) -> None:
+    options = DlessOptions(
+        **chain_options(args, phi=args.phi, rho=Setting(args.rho, args.estimate_rho)),
+        indels=args.indels or args.indel_model is not None,
+        indel_parameters=args.indel_model,
+        pvalues=bool(args.pvalues or args.max_pvalue),
+        max_pvalue=args.max_pvalue,
+    )
+
+    from conscan.formats.mod import read_model
+    from conscan.methods.dless.scorer import Dless
+    from conscan.methods.scan import score_whole
+    from conscan.methods.scorer import Context, Records, Summary
+
+    model, summary = read_model(args.model), Summary()
+    with open_alignment(args, model.tree) as genome:
+        regions, context = genome.regions(), Context(seed=args.seed, threads=args.threads)
+        check_seqname(args, (region.chrom for region in regions))
+        found = score_whole(Dless, model.with_tree(genome.tree), options, context, genome.alignment, regions, summary)
+        elements = [records for records in found if isinstance(records, Records)]
+    trained = summary.trained["all"]
+    for message in trained.get("warnings", ()):
+        warn(message)
+    if "training_bases" in trained and not args.quiet:
+        print(_describe(trained), file=sys.stderr)
+    if args.pvalues:
+        _write_table(args, elements)
+    sys.stdout.write(GFF_HEADER)
+    for row in element_rows(args, elements):
+        sys.stdout.write(gff_line(row, _FEATURES[row["type"]].format(row["branch"])))

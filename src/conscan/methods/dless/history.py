@@ -1,0 +1,64 @@
+"""An indel history by parsimony (Siepel et al. 2006, appendix), as each branch's pairwise alignment.
+
+A column is inserted at most once and a deleted base never returns, so the fewest events put the insertion above the
+last common ancestor of the bases, and a deletion above each largest clade of gaps. Where a deletion explains a column
+as well as an insertion, as on the two sides of the root, it is the deletion. Absent rows say nothing.
+"""
+
+import numpy as np
+
+from conscan.accelerate import bare_kernel
+from conscan.phylo.codes import GAP
+from conscan.phylo.tree import Tree
+
+#: What a branch does in a column. SKIPPED: neither end has a base. UNKNOWN: all rows below are absent.
+MATCH, INSERTION, DELETION, SKIPPED, UNKNOWN = range(5)
+#: A move is ``3 * the previous state + this state``, of the first three; this one stands for no move.
+NO_MOVE = 9
+
+
+def branch_states(tree: Tree, codes: np.ndarray) -> np.ndarray:
+    """(nodes, columns) uint8. The root has no branch, and is SKIPPED throughout."""
+    inner = [(node, left, right) for node, (left, right) in enumerate(tree.children.tolist()) if left >= 0]
+    base, gap = np.empty((2, len(tree), codes.shape[1]), bool)
+    base[tree.leaves], gap[tree.leaves] = codes < GAP, codes == GAP
+    for node, left, right in inner:
+        base[node], gap[node] = base[left] | base[right], gap[left] | gap[right]
+
+    # Walk down to the ancestor of the bases, counting the clades of gaps that branch off on the way.
+    above = np.zeros_like(base)
+    holds_all = {tree.root: base[tree.root]}
+    one_clade, inserted = np.zeros((2, codes.shape[1]), bool)
+    for node, left, right in reversed(inner):
+        above[node] = holds_all.pop(node) & (base[left] ^ base[right])
+        for child, sibling in ((left, right), (right, left)):
+            holds_all[child] = above[node] & base[child]
+            passed = holds_all[child] & gap[sibling]
+            inserted |= one_clade & passed
+            one_clade |= passed
+    base &= ~(above & inserted)
+
+    states = np.full(base.shape, SKIPPED, np.uint8)
+    for node, parent in enumerate(tree.parents[:-1].tolist()):
+        here, there = base[node].view(np.uint8), base[parent].view(np.uint8)
+        states[node] -= 2 * here + there  # the order of the constants makes this their table
+        states[node, ~(base[node] | gap[node] | above[node])] = UNKNOWN
+    return states
+
+
+def moves_of(tree: Tree, codes: np.ndarray) -> np.ndarray:
+    """(nodes, columns) uint8: each branch's move into each column."""
+    states = branch_states(tree, codes)
+    _to_moves(states)
+    return states
+
+
+@bare_kernel
+def _to_moves(states: np.ndarray) -> None:
+    """Where the previous state is not known, at the start or after absent rows, it is taken to be the same."""
+    for row in states:
+        previous = UNKNOWN
+        for column in range(len(row)):
+            state = np.int64(row[column])
+            row[column] = 3 * (state if previous == UNKNOWN else previous) + state if state < SKIPPED else NO_MOVE
+            previous = previous if state == SKIPPED else state

@@ -1,0 +1,78 @@
+"""The indel model of Siepel et al. 2006: a pair HMM on each branch, with neutral or with conserved parameters.
+
+On a branch of length t an insertion opens with probability about alpha t and a deletion with about beta t. Either
+ends with probability tau, and may then be followed at once by the other kind.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from conscan.accelerate import bare_kernel
+from conscan.methods.dless.history import DELETION, INSERTION, MATCH, NO_MOVE
+from conscan.phylo.tree import Tree
+
+
+def indel_lengths(tree: Tree) -> np.ndarray:
+    """Branch lengths on which an indel is never impossible."""
+    return np.maximum(tree.branch_lengths, 1e-6)
+
+
+class IndelRates(NamedTuple):
+    #: Events a substitution.
+    alpha: float
+    beta: float
+    #: The inverse of the mean length.
+    tau: float
+
+    def log_probabilities(self, lengths: np.ndarray) -> np.ndarray:
+        """(branches, NO_MOVE + 1): of each move."""
+        rate = self.alpha + self.beta
+        exposure = rate * lengths
+        opens = -np.expm1(-exposure) / rate  # linear in the length while it is small, and never too large
+        insertion, deletion = self.alpha * opens, self.beta * opens
+        moves = np.empty((len(lengths), 3, 3))
+        moves[:, MATCH] = np.column_stack((np.exp(-exposure), insertion, deletion))
+        for state, other, chance in ((INSERTION, DELETION, deletion), (DELETION, INSERTION, insertion)):
+            moves[:, state, state] = 1 - self.tau
+            moves[:, state, other] = self.tau * chance
+            moves[:, state, MATCH] = self.tau * (1 - chance)
+        return np.pad(np.log(moves).reshape(-1, NO_MOVE), ((0, 0), (0, 1)))
+
+
+class IndelModel(NamedTuple):
+    neutral: IndelRates
+    #: For branches scaled by rho.
+    conserved: IndelRates
+
+    def log_odds(self, tree: Tree, rho: float) -> np.ndarray:
+        """(nodes, NO_MOVE + 1): of each move on a conserved branch, against a neutral one."""
+        lengths = indel_lengths(tree)
+        return self.conserved.log_probabilities(rho * lengths) - self.neutral.log_probabilities(lengths)
+
+
+@bare_kernel
+def add_log_odds(
+    moves: np.ndarray,
+    first: int,
+    move_odds: np.ndarray,
+    parents: np.ndarray,
+    nodes: np.ndarray,
+    slow_below: np.ndarray,
+    below: np.ndarray,
+    log_odds: np.ndarray,
+) -> None:
+    """Add to each spoke's log-odds those of the moves on its conserved branches, from column `first` on.
+
+    `below` is (nodes, columns) zeros, and gets the sum over each clade.
+    """
+    root = len(parents) - 1
+    for node in range(root):
+        row, odds, own, parent = moves[node, first:], move_odds[node], below[node], below[parents[node]]
+        for column in range(len(own)):
+            own[column] += odds[row[column]]
+            parent[column] += own[column]
+    for spoke in range(len(nodes)):
+        clade, whole = below[nodes[spoke]], below[root]
+        for column in range(len(clade)):
+            log_odds[column, spoke] += clade[column] if slow_below[spoke] else whole[column] - clade[column]

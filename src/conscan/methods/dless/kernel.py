@@ -1,0 +1,102 @@
+"""The log-odds of every gain and loss, from an upward and a downward pass at each of the two rates."""
+
+from typing import Any
+
+import numpy as np
+
+from conscan.accelerate import bare_kernel, inline
+from conscan.accelerate.vector import LANES, less_bits, load, log, lowest_bit, maximum, power_of_two
+from conscan.phylo.batch import gather
+from conscan.phylo.codes import ABSENT
+from conscan.phylo.messages import DOWN_EXPONENT, MESSAGE, UP_EXPONENT, dot, downward, get, put, upward
+
+#: Rows of the bit masks, one bit a column: a row is present below the node; two are; one is elsewhere.
+_BELOW, _TWO, _OUTSIDE, _POSSIBLE = range(4)
+_VALUE, _EXPONENT = 0, 1
+
+
+@inline
+def _mark_possible(children: np.ndarray, rows: np.ndarray, batch: np.ndarray, bits: np.ndarray) -> int:
+    """Mark the columns where each branch can carry an event, and return those that are informative.
+
+    A branch cannot where no row is present below it, or where all present rows lie below one child of its node.
+    """
+    root = len(children) - 1
+    for node in range(len(children)):
+        left, right = children[node, 0], children[node, 1]
+        if left < 0:
+            bits[_BELOW, node], bits[_TWO, node] = less_bits(load(batch, rows[node] * LANES), ABSENT), 0
+        else:
+            bits[_BELOW, node] = bits[_BELOW, left] | bits[_BELOW, right]
+            bits[_TWO, node] = bits[_TWO, left] | bits[_TWO, right] | bits[_BELOW, left] & bits[_BELOW, right]
+    bits[_OUTSIDE, root] = 0
+    for node in range(root, -1, -1):
+        left, right = children[node, 0], children[node, 1]
+        bits[_POSSIBLE, node] = bits[_BELOW, node] & bits[_TWO, root]
+        if left >= 0:
+            bits[_OUTSIDE, left] = bits[_OUTSIDE, node] | bits[_BELOW, right]
+            bits[_OUTSIDE, right] = bits[_OUTSIDE, node] | bits[_BELOW, left]
+            bits[_POSSIBLE, node] &= bits[_OUTSIDE, left] & bits[_OUTSIDE, right]
+    bits[_POSSIBLE, root] = bits[_TWO, root]
+    return bits[_TWO, root]
+
+
+@inline
+def _add(sums: np.ndarray, slot: int, down: np.ndarray, up: np.ndarray, node: int, is_first: bool) -> None:
+    """Add the likelihood with one model above `node` and another from its branch down."""
+    value: Any = dot(down, node, 0, up, node, MESSAGE)
+    exponent = get(down, node, DOWN_EXPONENT) + get(up, node, UP_EXPONENT)
+    if not is_first:
+        so_far = get(sums, slot, _EXPONENT)
+        top = maximum(exponent, so_far)
+        value = value * power_of_two(exponent - top) + get(sums, slot, _VALUE) * power_of_two(so_far - top)
+        exponent = top
+    put(sums, slot, _VALUE, value)
+    put(sums, slot, _EXPONENT, exponent)
+
+
+@bare_kernel
+def fill_log_odds(
+    children: np.ndarray,
+    rows: np.ndarray,
+    tables: np.ndarray,
+    frequencies: np.ndarray,
+    nodes: np.ndarray,
+    slow_below: np.ndarray,
+    codes: np.ndarray,
+    columns: np.ndarray,
+    batch: np.ndarray,
+    up: np.ndarray,
+    down: np.ndarray,
+    bits: np.ndarray,
+    sums: np.ndarray,
+    log_odds: np.ndarray,
+) -> None:
+    """Set the possible entries of the (columns, spokes) `log_odds`.
+
+    `tables` is (categories, 2, nodes, 4, LANES). Its second axis, and the first of `up` and `down`, go from neutral to
+    conserved. A spoke is conserved from the branch of its node down where `slow_below` is 1, and elsewhere where 0.
+    """
+    root, neutral = len(children) - 1, len(nodes)
+    for first in range(0, len(columns), LANES):
+        gather(codes, columns, first, batch)
+        if not _mark_possible(children, rows, batch, bits):
+            continue
+        for category in range(len(tables)):
+            for rate in range(2):
+                upward(children, rows, tables[category, rate], batch, up[rate])
+                downward(children, tables[category, rate], frequencies, up[rate], down[rate])
+            _add(sums, neutral, down[0], up[0], root, category == 0)
+            for spoke in range(len(nodes)):
+                if bits[_POSSIBLE, nodes[spoke]]:
+                    _add(sums, spoke, down[1 - slow_below[spoke]], up[slow_below[spoke]], nodes[spoke], category == 0)
+        inverse, exponent = 1.0 / get(sums, neutral, _VALUE), get(sums, neutral, _EXPONENT)
+        for spoke in range(len(nodes)):
+            possible = bits[_POSSIBLE, nodes[spoke]]
+            if possible:
+                whole = (get(sums, spoke, _EXPONENT) - exponent) * np.log(2.0)
+                put(sums, spoke, _VALUE, log(get(sums, spoke, _VALUE) * inverse) + whole)
+            while possible:
+                column = np.uintp(lowest_bit(possible))
+                log_odds[np.uintp(first) + column, spoke] = sums[spoke, _VALUE, column]
+                possible &= possible - 1

@@ -1,0 +1,118 @@
+"""The ``dless`` method."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from conscan.alignment.columns import Alignment, Region
+from conscan.config.methods.dless import DlessOptions
+from conscan.methods.dless.emissions import LogOdds
+from conscan.methods.dless.indels import IndelModel, IndelRates
+from conscan.methods.dless.states import CONSERVED, KINDS, Spokes
+from conscan.methods.hmm.decode import Decoder
+from conscan.methods.hmm.elements import BedScale
+from conscan.methods.scorer import Context, Records, Result, Scorer, Summary
+from conscan.phylo.model import NeutralModel
+
+_COLORS = {"conserved": "40,70,170", "gain": "20,140,90", "loss": "205,70,30"}
+
+
+def _parameters(options: DlessOptions, trained: Mapping[str, Any]) -> tuple[dict[str, float], IndelModel | None]:
+    """The options' values, overruled by those in `trained`."""
+    values = vars(options) | dict(trained)
+    given = values["indel_parameters"]
+    indels = IndelModel(IndelRates(*given["neutral"]), IndelRates(*given["conserved"])) if given else None
+    return {name: values[name] for name in ("rho", "target_coverage", "expected_length", "phi")}, indels
+
+
+def _significant(records: Records, options: DlessOptions) -> Records:
+    if options.max_pvalue is None:
+        return records
+    columns = records.columns
+    tests = {"conserved": "p_subtree", "gain": "p_subtree_conditional", "loss": "p_supertree_conditional"}
+    p_values = np.select([columns["type"] == kind for kind in tests], [columns[name] for name in tests.values()])
+    return records.where(p_values <= options.max_pvalue)
+
+
+class Dless(Scorer):
+    def __init__(
+        self, model: NeutralModel, options: DlessOptions, context: Context, trained: Mapping[str, Any]
+    ) -> None:
+        super().__init__(model, options, context, trained)
+        values, indels = _parameters(options, trained)
+        if options.indels and indels is None:
+            raise ValueError("the indel model needs its parameters: call train first")
+        emit = LogOdds(model, values["rho"], indels)
+        self._spokes = emit.spokes
+        self._decoder = Decoder(emit.spokes.chain(values), emit, with_posteriors=False)
+        self._significance = None
+        if options.pvalues:
+            from conscan.methods.dless.significance import Significance
+
+            self._significance = Significance(model)
+
+    @classmethod
+    def train(
+        cls,
+        model: NeutralModel,
+        options: DlessOptions,
+        context: Context,
+        alignment: Alignment,
+        regions: Sequence[Region],
+    ) -> dict[str, Any]:
+        values, indels = _parameters(options, {})
+        facts: dict[str, Any] = {}
+        if options.estimated or (options.indels and not indels):
+            from conscan.methods.dless.training import estimate, estimate_indels
+            from conscan.methods.hmm.estimate import NOT_CONVERGED
+            from conscan.methods.hmm.sample import Sample
+
+            sample = Sample.draw(alignment, regions, options.training_bases, context.seed)
+            facts["training_bases"] = sample.bases
+            if options.indels and not indels:
+                indels = estimate_indels(model, values, sample, context.threads)
+            if options.estimated:
+                values, facts["training_log_odds"], converged = estimate(
+                    model, values, options.estimated, indels, sample
+                )
+                facts["warnings"] = [] if converged else [NOT_CONVERGED]
+        if indels:
+            facts["indel_parameters"] = {name: list(rates) for name, rates in indels._asdict().items()}
+        return values | Spokes.of(model.tree).chain(values).facts() | facts
+
+    def scan(self, alignment: Alignment, region: Region) -> Iterator[Result]:
+        for found in self._decoder.scan(alignment, region):
+            assert isinstance(found, Records)
+            columns = dict(found.columns)
+            spokes = columns.pop("spoke")
+            kinds, nodes = self._spokes.kinds[spokes], self._spokes.nodes[spokes]
+            columns["type"] = np.array(KINDS)[kinds]
+            columns["branch"] = np.where(kinds == CONSERVED, "NA", np.array(self.model.tree.names)[nodes])
+            if self._significance:
+                columns |= self._significance(alignment, region.chrom, columns["start"], columns["end"], nodes)
+            yield Records(region.chrom, columns)
+
+    @classmethod
+    def finish(
+        cls, options: DlessOptions, context: Context, records: Callable[[], Iterable[Records]], summary: Summary
+    ) -> Iterator[Records]:
+        scale = BedScale.survey((_significant(found, options) for found in records()), summary)
+        events: Counter[tuple[str, str]] = Counter()
+        filtered = 0
+        for found in records():
+            kept = scale.named(_significant(found, options))
+            filtered += len(found) - len(kept)
+            pairs = list(zip(kept.columns["type"].tolist(), kept.columns["branch"].tolist(), strict=True))
+            events.update(pairs)
+            names = [kind if kind == "conserved" else f"{kind}:{branch}" for kind, branch in pairs]
+            colors = [_COLORS[kind] for kind, _ in pairs]
+            yield Records(kept.chrom, kept.columns | {"name": np.array(names, str), "color": np.array(colors, str)})
+        branches = sorted({branch for kind, branch in events if kind != "conserved"})
+        summary.statistics["types"] = {kind: sum(n for key, n in events.items() if key[0] == kind) for kind in KINDS}
+        summary.statistics["branches"] = {
+            branch: {kind: events[kind, branch] for kind in ("gain", "loss")} for branch in branches
+        }
+        if options.max_pvalue is not None:
+            summary.statistics["filtered_elements"] = filtered
