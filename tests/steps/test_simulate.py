@@ -37,9 +37,9 @@ def projected(blocks):
         source, start, size, total, reference = block[0]
         kept = np.frombuffer(reference.encode(), np.uint8) != ord("-")
         for name, *_, text in block:
-            row = chroms[source.split(".")[1]].setdefault(name.split(".")[0], None) or bytearray(b"N" * total)
+            rows, species = chroms[source.split(".")[1]], name.split(".")[0]
+            row = rows[species] = rows.get(species) or bytearray(b"N" * total)
             row[start : start + size] = np.frombuffer(text.encode(), np.uint8)[kept].tobytes()
-            chroms[source.split(".")[1]][name.split(".")[0]] = row
     return {chrom: {name: row.decode() for name, row in rows.items()} for chrom, rows in chroms.items()}
 
 
@@ -121,16 +121,14 @@ def test_a_genome_agrees_with_its_truth(tmp_path):
             assert all(
                 re.fullmatch(row[int(start) : int(end)].replace("N", "."), reference) for row in rows[chrom].values()
             )
-    sizes, deleted = Counter({"1": 280_000, "NO": 30_000}), 0
+    sizes, deleted = Counter({"1": 280_000, "NO": 30_000}), set()
     for chrom, start, end, branch, event, length, *_ in map(str.split, outputs.history.read_text().splitlines()[1:]):
         if branch in ("c", "cd"):
             sizes[chrom] += int(length) if event == "insertion" else -int(length)
-        if (branch, event) == ("d", "deletion") and int(start) < int(end):
-            row = rows[chrom]["d"][int(start) : int(end)]
-            deleted += "-" in row or "N" in row
-            assert set(row) <= set("-N") or int(end) - int(start) > 1
+        if (branch, event, int(end) - int(start)) == ("d", "deletion", 1):
+            deleted.add(rows[chrom]["d"][int(start)])
     assert sizes == {chrom: len(rows[chrom]["c"]) for chrom in rows}
-    assert deleted > 5000
+    assert deleted == {"-", "N"}
 
 
 @given(st.integers(0, 10**6), st.integers(0, 3), st.floats(0, 2))
@@ -209,3 +207,45 @@ def test_a_refusal_leaves_no_file(tmp_path, text, outputs, message):
     with pytest.raises(ConscanError, match=message):
         simulate(recipe_from(tmp_path, text), Outputs(*(name and tmp_path / name for name in outputs)))
     assert [path.name for path in tmp_path.iterdir()] == ["recipe.yaml"]
+
+
+REAL = """a
+s b.chr2 10 5 + 90 GCA-TT
+s a.chr7  0 5 + 90 GCGC-T
+
+a
+s b.chr2 40 2 + 90 CC
+s c.chr1  0 2 + 90 CA
+"""
+
+
+@pytest.mark.parametrize(
+    ("sites", "columns"),
+    [
+        ("", {"GGNN", "CCNN", "AGNN", "TTNN", "CNCN", "CNAN"}),
+        (", sites: {0}/sites.bed", {"CNAN"}),
+        (", sites: 4d, annotation: {0}/genes.gtf", {"AGNN"}),
+    ],
+)
+def test_bootstrap_draws_from_the_class_of_sites(tmp_path, sites, columns):
+    (tmp_path / "real.maf").write_text(REAL)
+    (tmp_path / "sites.bed").write_text("chr2\t41\t60\n")
+    (tmp_path / "genes.gtf").write_text('chr2\tx\tCDS\t11\t13\t.\t+\t0\ttranscript_id "t";\n')
+    text = f"tree: ((a,b),(c,d));\nlength: 300\nbootstrap: {{alignment: {tmp_path}/real.maf{sites.format(tmp_path)}}}"
+    recipe = recipe_from(tmp_path, text)
+    assert simulate(recipe, Outputs(tmp_path / "a.fa")).columns == 300
+    assert set(map("".join, zip(*(tmp_path / "a.fa").read_text().split()[1::2], strict=True))) == columns
+    assert "lacks 1 species, which are absent throughout: d" in recipe.warnings[-1]
+
+
+def test_real_missing_data_lies_over_simulated_columns_in_order(tmp_path):
+    (tmp_path / "real.maf").write_text(REAL)
+    recipe = recipe_from(tmp_path, f"{NEUTRAL}length: 1600\nmissing_data: {{alignment: {tmp_path}/real.maf}}")
+    simulate(recipe, Outputs(tmp_path / "a.maf"))
+    blocks = maf_blocks((tmp_path / "a.maf").read_text())
+    assert_well_formed(blocks)
+    rows = ["".join(block[row][4] for block in blocks) for row in range(4)]
+    assert [re.sub("[ACGT]", "x", row) for row in rows] == [
+        pattern * 200 for pattern in ("xxx-xxxx", "xxxx-xNN", "NNNNNNxx", "NNNNNNNN")
+    ]
+    assert set(rows[0][::8]) == set("ACGT")

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from conscan.cli.common import positive_int, warn
 from conscan.errors import ConscanError, suggestion
 
 if TYPE_CHECKING:
@@ -36,8 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--model", metavar="MOD", help="a .mod file: tree, substitution rates and gamma rates")
     source.add_argument("--recipe", metavar="YAML", help="a recipe, for everything else")
-    parser.add_argument("--seed", type=_number(0, 10**15, True), help="default: the recipe's, or 1")
-    parser.add_argument("--threads", type=_number(1, 1024, True), default=1, help="does not change the result")
+    parser.add_argument("--seed", type=_number(0, 10**15, True), metavar="S", help="default: the recipe's, or 1")
+    parser.add_argument("--threads", type=positive_int, default=1, metavar="N", help="does not change the result")
     simple = parser.add_argument_group("with --model")
     simple.add_argument("--length", type=_number(1, 2**32 - 1, True), metavar="N", help="bases at the root")
     simple.add_argument("--reference", metavar="SPECIES", help="the first row; default: the tree's first leaf")
@@ -84,6 +85,8 @@ def run(args: argparse.Namespace) -> None:
         if args.recipe and getattr(args, flag) is not None:
             raise ConscanError(f"--{flag.replace('_', '-')} goes with --model. Set it in the recipe instead.")
     recipe = read_recipe(args.recipe) if args.recipe else _from_flags(args)
+    for message in recipe.warnings:
+        warn(message)
     if args.seed is not None:
         recipe = replace(recipe, seed=args.seed)
     summary = simulate(recipe, Outputs(args.output, args.history, args.annotation, args.truth), args.threads)

@@ -10,8 +10,10 @@ from conscan.errors import listing, suggestion
 from conscan.phylo.tree import Tree
 from conscan.simulate.engine import Engine
 from conscan.simulate.genome import Genome
+from conscan.simulate.resampling import bootstrap_pieces, overlaid_pieces
 from conscan.simulate.result import Piece
 from conscan.simulate.sequences import partition_pieces
+from conscan.simulate.substitutions import NUCLEOTIDES
 from conscan.steps.recipe.entry import Entry, Section
 from conscan.steps.recipe.genome import MAX_LENGTH, parse_genome
 from conscan.steps.recipe.processes import TREE_KEYS, Settings
@@ -20,6 +22,7 @@ VERSION = 1
 #: The name of a sequence that is not part of a genome.
 CHROM = "chr1"
 _FORMS = ("length", "partitions", "genome")
+_RESAMPLING = ("bootstrap", "missing_data")
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Recipe:
     seed: int = 1
     is_dna: bool = True
     genome: Genome | None = None
+    warnings: Sequence[str] = ()
 
 
 def read_recipe(path: StrPath) -> Recipe:
@@ -41,11 +45,13 @@ def read_recipe(path: StrPath) -> Recipe:
         raise root.error(f"no version. Start the recipe with 'version: {VERSION}'.")
     if keys["version"].integer() != VERSION:
         raise keys["version"].error(f"this conscan reads version {VERSION} only. Upgrade it, or correct the number.")
-    top = root.mapping(("version", "seed", "reference", *_FORMS, *TREE_KEYS))
+    top = root.mapping(("version", "seed", "reference", *_FORMS, *_RESAMPLING, *TREE_KEYS))
     if sum(form in top for form in _FORMS) != 1:
         raise root.error("give exactly one of 'length', 'partitions' and 'genome'.")
     seed = top["seed"].integer(0, 1e15) if "seed" in top else 1
     settings = Settings().updated(top)
+    if any(key in top for key in _RESAMPLING):
+        return _resampled(top, settings, seed)
     if "genome" in top:
         tree, processes = settings.on_tree(root)
         genome = parse_genome(top["genome"], tree, processes, _reference(top, tree))
@@ -77,3 +83,30 @@ def _partitioned(top: Section, partitions: Sequence[tuple[Section, Settings]], s
         pieces += partition_pieces(engine, section["length"].integer(1, MAX_LENGTH), reference, CHROM)
     is_dna = all(engine.processes[-1].substitutions.is_dna for engine in engines)
     return Recipe(top.entry.source, engines[0].tree.leaf_names, reference, lambda _: pieces, seed, is_dna)
+
+
+def _resampled(top: Section, settings: Settings, seed: int) -> Recipe:
+    from conscan.steps.recipe.real_columns import read_real_columns
+
+    top.refuse(_FORMS[1:], "resampling makes one sequence, and needs 'length'")
+    length, engine = top["length"].integer(1, MAX_LENGTH), None
+    if "bootstrap" in top:
+        unused = {"missing_data", *TREE_KEYS} - {"tree", "model"}
+        top.refuse(unused, "a bootstrap only copies real columns")
+        if (tree := settings.tree) is None:
+            raise top.entry.error("a bootstrap takes its species from a tree. Give 'tree' or 'model'.")
+    else:
+        with top.entry.blamed():
+            engine = Engine(*settings.on_tree(top.entry))
+        has_indels = any(each.indels.insertion_rate or each.indels.deletion_rate for each in engine.processes)
+        if has_indels or engine.alphabet != NUCLEOTIDES:
+            raise top["missing_data"].error("the real alignment gives the gaps. Use a nucleotide model without indels.")
+        tree = engine.tree
+    given = _reference(top, tree) if "reference" in top else None
+    if engine:
+        real, reference, warnings = read_real_columns(top["missing_data"], tree, given, length)
+        pieces = overlaid_pieces(engine, real, length, reference, CHROM)
+    else:
+        real, reference, warnings = read_real_columns(top["bootstrap"], tree, given, None)
+        pieces = bootstrap_pieces(tree, real, length, reference, CHROM)
+    return Recipe(top.entry.source, tree.leaf_names, reference, lambda _: pieces, seed, warnings=warnings)
