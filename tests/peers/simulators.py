@@ -10,12 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from conscan.formats.mod import read_model
+from conscan.formats.mod import read_model, write_model
+from conscan.formats.newick import parse_newick
+from conscan.phylo.model import NeutralModel, reversible_rates
 from conscan.steps.recipe.load import read_recipe
 from conscan.steps.simulate import Outputs, simulate
 from tests.support import peer, unavailable
 
 WAG = Path("/usr/lib/paml/data/dat/wag.dat")
+#: Fletcher 2010, eq. 2.3. INDELible gets it as a table, because its own sampler (POW) makes too many of length 2.
+ZIPF = np.arange(1.0, 51) ** -1.7 / np.sum(np.arange(1.0, 51) ** -1.7)
 FOUR_SPECIES = "((A:0.3,B:0.2)AB:0.25,(C:0.15,D:0.4)CD:0.1);"
 
 
@@ -43,6 +47,7 @@ class Setting(NamedTuple):
 
     def write_control(self, folder, replicates):
         tree = re.sub(r"\)\w+", ")", self.tree)
+        np.savetxt(Path(folder, "zipf.txt"), ZIPF, fmt="%.12f")
         Path(folder, "control.txt").write_text(
             f"[TYPE] {self.kind}\n[SETTINGS] [randomseed] 7 [output] FASTA\n{self.models}\n[TREE] t {tree}\n"
             f"[PARTITIONS] p [t m {self.length}]\n[EVOLVE] p {replicates} out\n"
@@ -61,12 +66,12 @@ SETTINGS = {
     "GTR, continuous gamma, invariant sites, Zipf indels": Setting(
         FOUR_SPECIES,
         1000,
-        "substitutions: {model: GTR, exchangeabilities: [0.8, 1, 0.4, 1.2, 3, 0.6], frequencies: [0.4, 0.1, 0.3, 0.2]}\n"
+        "substitutions: {model: GTR, exchangeabilities: [.8, 1, .4, 1.2, 3, .6], frequencies: [.4, .1, .3, .2]}\n"
         "site_rates: {alpha: 0.7, invariant: 0.2}\n"
         "indels: {insertion_rate: 0.08, deletion_rate: 0.12, lengths: {distribution: zipf, a: 1.7, max: 50}}",
         "NUCLEOTIDE 2",
         "[MODEL] m [submodel] GTR 3 0.4 0.6 0.8 1.2 [statefreq] 0.2 0.1 0.4 0.3 [rates] 0.2 0.7 0\n"
-        "[indelmodel] POW 1.7 50 [insertrate] 0.08 [deleterate] 0.12",
+        "[indelmodel] USER zipf.txt [insertrate] 0.08 [deleterate] 0.12",
     ),
     "WAG, discrete gamma, negative binomial and Lavalette indels": Setting(
         FOUR_SPECIES,
@@ -154,28 +159,87 @@ def compare_with_indelible(setting, replicates, folder):
     return results
 
 
-def phylofit_estimate(recipe_text, tree, folder, *options):
-    Path(folder, "recipe.yaml").write_text(recipe_text)
+def _simulate(recipe, folder):
+    Path(folder, "recipe.yaml").write_text(f"version: 1\n{recipe}\n")
     simulate(read_recipe(Path(folder, "recipe.yaml")), Outputs(Path(folder, "simulated.fa")))
-    peer("phyloFit", "--quiet", "--tree", tree, *options, "simulated.fa", cwd=folder)
-    return read_model(Path(folder, "phyloFit.mod"))
 
 
-def codeml_report(recipe_text, tree, folder, **options):
-    """codeml's main output for the simulated codons. Columns with gaps count as missing data."""
-    Path(folder, "recipe.yaml").write_text(recipe_text)
-    simulate(read_recipe(Path(folder, "recipe.yaml")), Outputs(Path(folder, "simulated.fa")))
+def nucleotide_recovery(length, folder, precision="MED"):
+    """The true model and phyloFit's estimate, for GTR with four gamma categories and with indels."""
+    tree = "((a:0.05,b:0.12):0.08,(c:0.3,(d:0.1,e:0.2):0.15):0.08);"  # phyloFit splits the root's branch equally
+    frequencies = np.array([0.32, 0.18, 0.22, 0.28])
+    exchangeabilities = np.array([[0, 1, 4, 0.6], [1, 0, 1.4, 5], [4, 1.4, 0, 0.9], [0.6, 5, 0.9, 0]])
+    rates = reversible_rates(exchangeabilities, frequencies)
+    truth = NeutralModel(parse_newick(tree), frequencies, rates, rate_categories=4, alpha=0.8)
+    write_model(Path(folder, "true.mod"), truth)
+    _simulate(f"model: {Path(folder, 'true.mod')}\nlength: {length}\nindels: {{rate: 0.03}}", folder)
+    options = ["--tree", re.sub(r":[\d.]+", "", tree), "--nrates", 4, "--precision", precision]
+    peer("phyloFit", "--quiet", *options, "simulated.fa", cwd=folder)
+    return truth, read_model(Path(folder, "phyloFit.mod"))
+
+
+def largest_errors(truth, fitted):
+    """{parameter: the largest relative error}."""
+    pairs = {
+        "branch lengths": (fitted.tree.branch_lengths[:-1], truth.tree.branch_lengths[:-1]),
+        "rates": (fitted.rate_matrix, truth.rate_matrix),
+        "frequencies": (fitted.frequencies, truth.frequencies),
+        "alpha": (fitted.alpha, truth.alpha),
+    }
+    return {name: float(np.max(np.abs(estimate / true - 1))) for name, (estimate, true) in pairs.items()}
+
+
+class CodonCase(NamedTuple):
+    recipe: str
+    #: codeml's options, and its tree.
+    options: dict
+    tree: str
+    #: The true values that follow each label in codeml's report.
+    truth: dict
+
+
+_CODONS = "substitutions: {model: codon, kappa: 2.5, "
+_KAPPA = {"kappa (ts/tv)": [2.5]}
+CODON_CASES = {
+    "one omega, F3x4, indels": CodonCase(
+        _CODONS + "omega: 0.3, frequencies: [[.3, .2, .3, .2], [.3, .25, .15, .3], [.2, .3, .3, .2]]}\n"
+        "indels: {rate: 0.03}",
+        {"CodonFreq": 3},
+        "((A,B),C,D);",
+        _KAPPA | {"omega (dN/dS)": [0.3], "tree length": [1.4]},
+    ),
+    "vertebrate mitochondrial code": CodonCase(
+        _CODONS + "omega: 0.15, genetic_code: 2}", {"icode": 1}, "((A,B),C,D);", _KAPPA | {"omega (dN/dS)": [0.15]}
+    ),
+    "branch model": CodonCase(
+        _CODONS + "omega: 0.2}\nbranches: {A: {substitutions: {omega: 1.5}}}",
+        {"model": 2},
+        "((A #1,B),C,D);",
+        _KAPPA | {"w (dN/dS) for branches": [0.2, 1.5]},
+    ),
+    "site classes": CodonCase(
+        _CODONS + "omega: [0.1, 1], proportions: [0.7, 0.3]}",
+        {"NSsites": 1},
+        "((A,B),C,D);",
+        _KAPPA | {"\np:": [0.7, 0.3], "\nw:": [0.1, 1], "tree length": [1.4]},
+    ),
+}
+
+
+def codon_recovery(case, length, folder):
+    """{label: (the true values, codeml's estimates)}. Gaps count as missing data."""
+    _simulate(f"tree: '{FOUR_SPECIES}'\nlength: {length}\n{case.recipe}", folder)
     words = Path(folder, "simulated.fa").read_text().replace(">", "").split()
     rows = "".join(f"{name}  {row}\n" for name, row in zip(words[::2], words[1::2], strict=True))
-    Path(folder, "codons.phy").write_text(f"{len(words) // 2} {len(words[1])}\n{rows}")
-    Path(folder, "codons.tree").write_text(f"{len(words) // 2} 1\n{tree}\n")
+    Path(folder, "codons.phy").write_text(f"4 {len(words[1])}\n{rows}")
+    Path(folder, "codons.tree").write_text(f"4 1\n{case.tree}\n")
     control = {"seqfile": "codons.phy", "treefile": "codons.tree", "outfile": "report", "seqtype": 1, "CodonFreq": 0}
-    control |= {"kappa": 1.5, "omega": 0.8, "noisy": 0, "cleandata": 0, "fix_alpha": 1, "alpha": 0} | options
+    control |= {"kappa": 1.5, "omega": 0.8, "noisy": 0, "cleandata": 0, "fix_alpha": 1, "alpha": 0}
+    control |= {"model": 0, "NSsites": 0, "icode": 0, "fix_kappa": 0, "fix_omega": 0} | case.options
     Path(folder, "codeml.ctl").write_text("".join(f"{key} = {value}\n" for key, value in control.items()))
     peer("codeml", cwd=folder, input="\n")
-    return Path(folder, "report").read_text()
-
-
-def reported(report, label):
-    """The numbers that follow `label` on its line of codeml's report."""
-    return [float(word) for word in re.search(re.escape(label) + r"[ =:]*(.*)", report)[1].split()]
+    report = Path(folder, "report").read_text()
+    return {
+        label.strip("\n:"): (true, list(map(float, re.search(re.escape(label) + r"[ =:]*(.*)", report)[1].split())))
+        for label, true in case.truth.items()
+    }

@@ -147,18 +147,18 @@ class Engine:
     ) -> Skeleton:
         """`labels` holds one label a root site, and `zones` each label's zone. Label 0 is that of the background."""
         key, spans = new_key(rng), np.empty((len(self.tree), 4), np.int64)
-        capacity, count = int(len(labels) * min(self.growth, 4) * 1.2) + 1000, -1
+        capacity, count = int(len(labels) * min(self.growth, 20) * 1.5) + 1000, -1
         while count < 0:  # the same draws again, with more room
-            sites, lost = np.empty((4, capacity), np.int64), np.empty(capacity, np.int64)
-            events = np.empty((capacity // 2, 5), np.int64)
-            sites[kernels.LABEL, : len(labels) + 1] = np.append(0, labels)
+            sites, events = np.empty((capacity, 3), np.int32), np.empty((capacity, 5), np.int32)
+            lineage, lost = np.empty((2, capacity), np.int32)
+            sites[: len(labels) + 1, kernels.LABEL] = np.append(0, labels)
             model = self.tree.parents, self._indel_rates, self._length_bounds, self._lengths, self._zone_scales
-            count = kernels.place_indels(*model, zones, len(labels), opens, key, sites, lost, events, spans)
+            count = kernels.place_indels(*model, zones, len(labels), opens, key, sites, lineage, lost, events, spans)
             capacity *= 2
-        columns = np.zeros(spans[0, 1], np.int64)
-        kernels.number_columns(sites[kernels.NEXT], columns)
-        by_column = np.empty(len(columns) - 1, np.int64)
-        by_column[columns[1:]] = sites[kernels.LABEL, 1 : len(columns)]
+        columns = np.zeros(spans[0, 1], np.int32)
+        kernels.number_columns(sites, columns)
+        by_column = np.empty(len(columns) - 1, np.int32)
+        by_column[columns[1:]] = sites[1 : len(columns), kernels.LABEL]
         nodes, kinds, firsts, lasts, sizes = events[:count].T
         history = np.empty(count, EVENT)
         history["node"], history["insertion"], history["length"] = nodes, kinds == kernels.INSERTION, sizes * self.width

@@ -13,15 +13,18 @@ from conscan.phylo.draws import uniform
 
 #: What can happen on a branch. An overhang is a deletion that starts before the sequence and reaches into it.
 INSERTION, DELETION, OVERHANG = 0, 1, 2
-#: Rows of the table of sites: the next site in the alignment, the label, whether the current sequence has the site,
-#: and the stack of all sites that the current lineage has ever had.
-NEXT, LABEL, ALIVE, LINEAGE = 0, 1, 2, 3
+#: Fields of a site: the next site in the alignment, its label, and whether the current sequence has it.
+NEXT, LABEL, ALIVE = 0, 1, 2
 
 
 @inline
 def _pick(cumulative: np.ndarray, low: int, high: int, draw: float) -> int:
     """How many entries of ``cumulative[low:high]``, which ends in 1, lie below `draw`."""
     first, last = low, high - 1
+    if last - first >= 3:  # bases and short indels are settled without a branch that the processor would mispredict
+        below = (cumulative[first] < draw) + (cumulative[first + 1] < draw) + (cumulative[first + 2] < draw)
+        if last - first == 3 or below < 3:
+            return below
     while first < last:
         middle = (first + last) >> 1
         if cumulative[middle] < draw:
@@ -33,9 +36,9 @@ def _pick(cumulative: np.ndarray, low: int, high: int, draw: float) -> int:
 
 @inline
 def _next_alive(sites: np.ndarray, site: Any) -> Any:
-    site = sites[NEXT, site]
-    while site and not sites[ALIVE, site]:
-        site = sites[NEXT, site]
+    site = sites[site, NEXT]
+    while site and not sites[site, ALIVE]:
+        site = sites[site, NEXT]
     return site
 
 
@@ -51,6 +54,7 @@ def place_indels(
     opens: bool,
     key: np.uint64,
     sites: np.ndarray,
+    lineage: np.ndarray,
     lost: np.ndarray,
     events: np.ndarray,
     spans: np.ndarray,
@@ -59,7 +63,8 @@ def place_indels(
 
     Sites form a linked list in alignment order, so no event moves anything. Site 0 is the immortal link, which takes
     insertions only where the piece `opens` a sequence. Events are proposed at the top rate on every site that the
-    lineage ever had, and thinned: that samples the same process as exact rates would, at a constant cost an event.
+    lineage ever had (the root's, then a stack of inserted ones in `lineage`), and thinned: that samples the same
+    process as exact rates would, at a constant cost an event.
 
     `rates` is (nodes, 3) events a site over the whole branch, and `length_bounds` (nodes, 3, 2) each kind's slice of
     the cumulative `lengths`. A site with label l has its rates multiplied by ``zone_scales[node, zones[l]]``, at most
@@ -69,17 +74,17 @@ def place_indels(
     root = len(parents) - 1
     total = stacked = root_length + 1
     for site in range(total):
-        sites[NEXT, site], sites[ALIVE, site], sites[LINEAGE, site] = site + 1, 1, site
-    sites[NEXT, root_length] = 0
+        sites[site, NEXT], sites[site, ALIVE] = site + 1, 1
+    sites[root_length, NEXT] = 0
     spans[root, 0], spans[root, 1], spans[root, 2], spans[root, 3] = 1, total, 0, 0
     losses = count = draws = 0
     for node in range(root - 1, -1, -1):
         done = node + 1
         while done != parents[node]:  # go back up to the parent's sequence
             for index in range(spans[done, 2], spans[done, 3]):
-                sites[ALIVE, lost[index]] = 1
+                sites[lost[index], ALIVE] = 1
             for site in range(spans[done, 0], spans[done, 1]):
-                sites[ALIVE, site] = 0
+                sites[site, ALIVE] = 0
             stacked -= spans[done, 1] - spans[done, 0]
             done = parents[done]
         spans[node, 0], spans[node, 2] = total, losses
@@ -100,25 +105,27 @@ def place_indels(
             if kind == OVERHANG:
                 site = _next_alive(sites, 0)
             else:
-                site = sites[LINEAGE, kind + int(uniform(key, draws + 3) * (stacked - kind))]
+                site = kind + int(uniform(key, draws + 3) * (stacked - kind))
+                if site > root_length:
+                    site = lineage[site]
             needed = uniform(key, draws + 4)
-            if not sites[ALIVE, site] or (site == 0 and (kind != INSERTION or not opens)):
+            if not sites[site, ALIVE] or (site == 0 and (kind != INSERTION or not opens)):
                 continue
             if count == len(events) or max(total, losses) + size > len(lost):
                 return -1
             if kind == INSERTION:
-                if scales[zones[sites[LABEL, site]]] < needed:
+                if scales[zones[sites[site, LABEL]]] < needed:
                     continue
                 first, last = total, total + size - 1
                 for new in range(first, last + 1):
-                    sites[NEXT, new], sites[LABEL, new], sites[ALIVE, new] = new + 1, sites[LABEL, site], 1
-                    sites[LINEAGE, stacked] = new
+                    sites[new, NEXT], sites[new, LABEL], sites[new, ALIVE] = new + 1, sites[site, LABEL], 1
+                    lineage[stacked] = new
                     stacked += 1
-                sites[NEXT, last], sites[NEXT, site] = sites[NEXT, site], first
+                sites[last, NEXT], sites[site, NEXT] = sites[site, NEXT], first
                 total += size
             else:
                 covered = 0
-                while site and covered < size and scales[zones[sites[LABEL, site]]] >= needed:
+                while site and covered < size and scales[zones[sites[site, LABEL]]] >= needed:
                     lost[losses + covered] = site
                     covered += 1
                     site = _next_alive(sites, site)
@@ -126,7 +133,7 @@ def place_indels(
                     continue
                 size, first, last = covered, lost[losses], lost[losses + covered - 1]
                 for index in range(losses, losses + size):
-                    sites[ALIVE, lost[index]] = 0
+                    sites[lost[index], ALIVE] = 0
                 losses += size
             event = events[count]
             event[0], event[1], event[2], event[3], event[4] = node, kind, first, last, size
@@ -136,11 +143,11 @@ def place_indels(
 
 
 @bare_kernel
-def number_columns(following: np.ndarray, columns: np.ndarray) -> None:
+def number_columns(sites: np.ndarray, columns: np.ndarray) -> None:
     """Walk the linked list, and give each site its column."""
     site = 0
     for column in range(len(columns) - 1):
-        site = following[site]
+        site = sites[site, NEXT]
         columns[site] = column
 
 

@@ -13,6 +13,7 @@ from conscan.simulate.engine import Engine, Process
 from conscan.simulate.indels import NO_INDELS, Indels
 from conscan.simulate.result import Draft, Piece, Simulation, without_empty_columns
 
+MAX_IN_MEMORY = 50_000_000
 #: The zone of each label where there is only background.
 BACKGROUND = np.zeros(1, np.int64)
 
@@ -65,8 +66,10 @@ def evolve(
     reference = reference or species[0]
     if reference not in species:
         raise ConscanError(f"The reference '{reference}' is not a leaf of the tree.")
-    if length < 1:
-        raise ConscanError("The length must be at least 1.")
+    if not 1 <= length <= MAX_IN_MEMORY:
+        raise ConscanError(
+            f"The length must lie between 1 and {MAX_IN_MEMORY:,}. 'conscan simulate' writes longer ones."
+        )
     labels = np.zeros(length, np.int64)
     for label, element in enumerate(elements, 1):
         if not 0 <= element.start < element.end <= length or labels[element.start : element.end].any():
