@@ -129,6 +129,7 @@ def test_cds_without_a_strand_is_coding_but_has_no_frame():
     ("text", "message"),
     [
         (gff("{}", chrom="NC_1"), "It has NC_1; the alignment has chr1, chr2"),
+        (gff("{}", chrom="n" * 500), "It has n{80}; the"),
         (GTF.replace("CDS", "gene"), "only rows of type exon, gene"),
         ("# nothing\n", "no rows"),
         ("chr1\t1\t10\tx\t0\t+\n", "line 1: this BED row does not have the 12 columns"),

@@ -33,6 +33,7 @@ def read(tmp_path):
         ("track name=x\nchr1\t100000\t100020\ta\t0\t.\t3.5\t-1\t2\t10", "a", "."),
         ("chr1\t100000\t100020\ta\t0\t+\t1\t2\t3\t4\t5\t6", "a", "+"),
         ("chr1\tx\tenhancer\t100001\t100020\t.\t-\t.\tID=e1;Name=a%3Bb", "a;b", "-"),
+        ("chr1\tx\tenhancer\t100001\t100020\t.\t-\t.\tID=a%09b%0Ac%00", "a b c", "-"),
         ("chr1\tx y\tenhancer\t100001\t100020\t.\t?\t.", "enhancer", "."),
     ],
 )

@@ -44,7 +44,8 @@ def match_chromosomes(names: Iterable[str], known: Iterable[str], reference: str
 
 
 def no_match(source: object, names: Iterable[str], known: Iterable[str]) -> ConscanError:
+    theirs, ours = (listing(name[:80] for name in side) for side in (names, known))
     return ConscanError(
-        f"{source}: none of its chromosomes is in the alignment. It has {listing(names)}; the alignment has "
-        f"{listing(known)}. Use a file for the reference's assembly, or rename its chromosomes."
+        f"{source}: none of its chromosomes is in the alignment. It has {theirs}; the alignment has "
+        f"{ours}. Use a file for the reference's assembly, or rename its chromosomes."
     )

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -106,9 +106,11 @@ def _checked(blocks: Blocks, start: int, end: int) -> Blocks:
 def _split(line: str, needed: int) -> list[str]:
     """By tabs where they separate the `needed` columns, since names may hold spaces; otherwise by any blanks."""
     fields = line.split("\t")
+    if " " not in line and '"' not in line and "\t\t" not in line:
+        return fields
     if len(fields) < needed or any(len(field.split()) != 1 for field in fields[needed - 3 : needed]):
-        return line.split()
-    return fields
+        fields = line.split()
+    return [field.strip('" ') for field in fields]
 
 
 def _too_few(fields: list[str], needed: int, format_name: str) -> _BadRow:
@@ -154,7 +156,7 @@ def _bed_exons(fields: list[str], start: int, end: int) -> Blocks | None:
 
 
 def _bed_row(line: str) -> Span:
-    fields = [field.strip('" ') for field in _split(line, 3)]
+    fields = _split(line, 3)
     if len(fields) < 3:
         raise _too_few(fields, 3, "BED")
     start, end = _interval(fields[1], fields[2])
@@ -167,7 +169,7 @@ def _bed_row(line: str) -> Span:
 
 def _gene_pred_row(line: str, skip: int) -> Span:
     """`skip` is 1 where a bin, or refFlat's gene name, comes first."""
-    fields = [field.strip('" ') for field in _split(line, 10 + skip)]
+    fields = _split(line, 10 + skip)
     if len(fields) < 10 + skip:
         raise _too_few(fields, 10 + skip, "genePred")
     name, chrom, strand, start, end, cds_start, cds_end, count, exon_starts, exon_ends, *extra = fields[skip:]
@@ -185,7 +187,14 @@ def _gene_pred_row(line: str, skip: int) -> Span:
 
 class _Format(NamedTuple):
     parse: Callable[[str], Span | GffRow]
-    chrom_column: int
+    #: Quickly, some text that differs between rows on different chromosomes.
+    chrom_of: Callable[[str], str] = lambda line: line.partition("\t" if "\t" in line else " ")[0]
+
+
+def _gene_pred(skip: int) -> _Format:
+    return _Format(
+        partial(_gene_pred_row, skip=skip), lambda line: "".join(_split(line, 10 + skip)[1 + skip : 2 + skip])
+    )
 
 
 def _recognise(line: str) -> _Format | None:
@@ -195,11 +204,11 @@ def _recognise(line: str) -> _Format | None:
         numeric = [bool(_NUMBER.fullmatch(field)) for field in fields] + [False] * 6
         for skip in (0, 1):
             if len(fields) >= 10 + skip and fields[2 + skip] in ("+", "-") and all(numeric[3 + skip : 8 + skip]):
-                return _Format(lambda row, skip=skip: _gene_pred_row(row, skip), 1 + skip)  # type: ignore[misc]
+                return _gene_pred(skip)
         if numeric[1] and numeric[2]:
-            return _Format(_bed_row, 0)
+            return _Format(_bed_row)
         if numeric[3] and numeric[4] and not numeric[2]:
-            return _Format(_gff_row, 0)
+            return _Format(_gff_row)
     if _HEADER_WORDS.intersection(field.lower() for field in fields):
         return None
     raise _BadRow(f"'{line[:60]}' is not a row of BED, GFF, GTF or genePred")
@@ -243,8 +252,7 @@ def chromosome_names(path: StrPath) -> list[str]:
     """The file's chromosomes, in order of appearance. Only the first row of each is checked."""
     names: dict[str, str] = {}
     for number, line, layout in _data_lines(path):
-        column = layout.chrom_column
-        word = "".join((_split(line, 10) if column else line.split("\t" if "\t" in line else None, 1))[column:][:1])
+        word = layout.chrom_of(line)
         if word not in names:
             names[word] = _parse(path, number, line, layout).chrom
     return list(dict.fromkeys(names.values()))

@@ -1,5 +1,6 @@
 """Features from BED (3 to 12 columns), GFF, GTF or genePred, placed on the alignment's chromosomes."""
 
+import re
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -17,6 +18,8 @@ __all__ = ["FeatureCollector", "chromosome_names", "read_features"]
 
 #: Characters in a name, as in bigBed. An array of names is as wide as the longest.
 MAX_NAME = 255
+#: GFF3 can escape these into a name; they would break the cells and lines of an output.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
 _NAME_KEYS = ("Name", "ID", "name", "id", "exon_id", "transcript_id", "gene_id", "Parent")
 
 
@@ -71,7 +74,7 @@ class FeatureCollector:
         if len(name) > MAX_NAME:
             self._count(f"with a name cut to {MAX_NAME} characters")
         found = self._found[match]
-        found.names.append(name[:MAX_NAME].replace("\t", " ").replace("\n", " ").replace("\r", " ") or ".")
+        found.names.append(_CONTROL.sub(" ", name[:MAX_NAME]).strip() or ".")
         found.strands.append(strand)
         found.block_counts.append(len(kept))
         for index in kept:
