@@ -149,24 +149,30 @@ _define_operator("fmul", operator.mul, operator.imul)
 _define_operator("fdiv", operator.truediv, operator.itruediv)
 maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+bitwise_xor = _lanewise(lambda builder, a, b: builder.xor(a, b))
 
 
-def _less(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _compare(relation: str, context: Any, builder: Any, signature: Any, args: Any) -> Any:
     vector = signature.args[0]
     bound = _as_vector(context, builder, args[1], signature.args[1], vector)
     compare = builder.fcmp_ordered if isinstance(vector.dtype, types.Float) else builder.icmp_unsigned
-    return compare("<", args[0], bound)
+    return compare(relation, args[0], bound)
 
 
-@_primitive
-def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """``np.where(a < b, then, otherwise)``. `a` and `then` are vectors; the others may be scalars."""
+def _where(relation: str) -> Any:
+    def typer(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            other = _as_vector(context, builder, args[3], signature.args[3], then)
+            return builder.select(_compare(relation, context, builder, signature, args), args[2], other)
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        other = _as_vector(context, builder, args[3], signature.args[3], then)
-        return builder.select(_less(context, builder, signature, args), args[2], other)
+        return then(a, b, then, otherwise), generate
 
-    return then(a, b, then, otherwise), generate
+    return intrinsic(typer)
+
+
+#: ``where_less(a, b, then, otherwise)`` is ``np.where(a < b, then, otherwise)``; `b` and `otherwise` may be scalars.
+where_less = _where("<")
+where_equal = _where("==")
 
 
 @_primitive
@@ -175,7 +181,7 @@ def less_bits(_: Any, a: Any, b: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.zext(
-            builder.bitcast(_less(context, builder, signature, args), ir.IntType(LANES)), ir.IntType(64)
+            builder.bitcast(_compare("<", context, builder, signature, args), ir.IntType(LANES)), ir.IntType(64)
         )
 
     return types.int64(a, b), generate
@@ -187,6 +193,16 @@ def lowest_bit(_: Any, bits: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.cttz(args[0], cgutils.true_bit)
+
+    return types.int64(types.int64), generate
+
+
+@_primitive
+def count_bits(_: Any, bits: Any) -> Any:
+    """How many bits of an integer are set."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctpop(args[0])
 
     return types.int64(types.int64), generate
 

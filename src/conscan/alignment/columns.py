@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conscan.phylo.codes import ABSENT, GAP
+from conscan.phylo.codes import ABSENT, GAP, count_below
 
 #: Tiles start at multiples of this many reference bases, whatever the chunk size, so scores do not depend on it.
 TILE = 20_000
@@ -55,7 +55,7 @@ class Columns:
     @cached_property
     def present(self) -> np.ndarray:
         """(columns,) how many rows have a base or a gap."""
-        return (self.codes != ABSENT).sum(axis=0, dtype=np.int32)
+        return count_below(self.codes, ABSENT)
 
     @cached_property
     def scorable(self) -> np.ndarray:

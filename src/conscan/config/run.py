@@ -130,9 +130,9 @@ def _find_inputs(run: Run) -> None:
         for path in matches or [pattern]:
             found.setdefault(os.path.realpath(existing_file(path, "alignment")), path)
     config["alignment"] = list(found.values())
-    if isinstance(regions := config.get("regions"), str) and not os.path.isfile(os.path.expanduser(regions)):
-        if not any(mark in regions.lower() for mark in ("/", ".bed")):
-            config["regions"] = [regions]
+    regions = config.get("regions")
+    if isinstance(regions, str) and not (os.path.isfile(regions) or "/" in regions or ".bed" in regions.lower()):
+        config["regions"] = [regions]
     places = [(config, key, key) for key in ("tree", "annotation", "chrom_sizes", "regions")]
     places += [(neutral, "model", "neutral.model")]
     places += [(entry, "model", f"neutral.groups.{group}.model") for group, entry in neutral["groups"].items()]

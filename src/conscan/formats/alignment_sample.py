@@ -32,7 +32,7 @@ class AlignmentSample:
 
 
 def sample_alignments(paths: Sequence[str]) -> AlignmentSample:
-    sample = AlignmentSample(complete=len(paths) <= _FILES, size=sum(map(os.path.getsize, paths)))
+    sample = AlignmentSample(complete=len(paths) <= _FILES, size=sum(map(_size, paths)))
     chosen = paths[:: -(-len(paths) // _FILES)]
     allowance = max(_BUDGET // len(chosen), _LEAST)
     for path in chosen:
@@ -69,3 +69,7 @@ def _compression(path: str, text: bytes) -> float:
     with open_raw(path) as raw:
         plain = text[:16] in raw.read(32)
     return 1.0 if plain else len(zlib.compress(text[:_LEAST])) / len(text[:_LEAST])
+
+
+def _size(path: str) -> int:
+    return os.path.getsize(path) if os.path.exists(path) else 0  # reading it gives the message

@@ -97,7 +97,7 @@ def format_newick(tree: Tree, resolved: bool = True) -> str:
     """PHAST needs a binary tree. Unless `resolved`, polytomies are written as they were given."""
     parts: list[str] = []
     for node, (label, length) in enumerate(zip(tree.labels, tree.branch_lengths, strict=True)):
-        text = label if not label or re.fullmatch(_PLAIN, label) else "'" + label.replace("'", "''") + "'"
+        text = label if re.fullmatch(r"""[^\s()\[\],:;'"]*""", label) else "'" + label.replace("'", "''") + "'"
         if tree.rows[node] < 0:
             right, left = parts.pop(), parts.pop()
             if tree.artificial[node] and not resolved:

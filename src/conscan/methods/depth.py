@@ -4,9 +4,9 @@ import numpy as np
 
 from conscan.alignment.columns import Columns
 from conscan.methods.scorer import Scorer
-from conscan.phylo.codes import GAP
+from conscan.phylo.codes import GAP, count_below
 
 
 class Depth(Scorer):
     def score_tile(self, tile: Columns) -> np.ndarray:
-        return (tile.codes < GAP).sum(axis=0, dtype=np.int32)[tile.reference_columns].astype(np.float32)
+        return count_below(tile.codes, GAP)[tile.reference_columns].astype(np.float32)

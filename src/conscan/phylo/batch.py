@@ -13,32 +13,33 @@ MIN_PROBABILITY = 2.0**-36
 
 @inline
 def gather(codes: np.ndarray, columns: np.ndarray, first: int, batch: np.ndarray) -> None:
-    """Copy ``codes[:, columns[first : first + LANES]]`` to the (species, LANES) `batch`, padded with ABSENT.
+    """Fill the (species, n) `batch` with ``codes[:, columns[first : first + n]]``, padded with ABSENT.
 
-    `codes` is C-contiguous and `columns` ascends.
+    n is a multiple of LANES, `codes` is C-contiguous and `columns` ascends.
     """
-    species, width = codes.shape
-    count = min(LANES, len(columns) - first)
-    low = columns[first]
-    span = columns[first + count - 1] + 1 - low
-    if count == LANES and span == LANES:
+    (species, width), size = codes.shape, batch.shape[1]
+    for at in range(0, size, LANES):
+        count = max(min(LANES, len(columns) - first - at), 0)
+        low = columns[first + at] if count else 0
+        span = columns[first + at + count - 1] + 1 - low if count else 0
+        if count == LANES and span == LANES:
+            for row in range(species):
+                store(batch, row * size + at, load(codes, row * width + low))
+            continue
+        can_skip = span <= 8 * LANES and low + span + LANES <= width
         for row in range(species):
-            store(batch, row * LANES, load(codes, row * width + low))
-        return
-    can_skip = span <= 8 * LANES and low + span + LANES <= width
-    for row in range(species):
-        store(batch, row * LANES, splat(batch, ABSENT))
-        if can_skip:
-            cells = 0
-            for offset in range(0, span, LANES):
-                cells |= less_bits(load(codes, row * width + low + offset), ABSENT)
-            if cells == 0:
-                continue
-        for index in range(count):
-            batch[row, index] = codes[row, np.uintp(columns[np.uintp(first + index)])]
+            store(batch, row * size + at, splat(batch, ABSENT))
+            if can_skip:
+                cells = 0
+                for offset in range(0, span, LANES):
+                    cells |= less_bits(load(codes, row * width + low + offset), ABSENT)
+                if cells == 0:
+                    continue
+            for index in range(np.uintp(at), np.uintp(at + count)):
+                batch[row, index] = codes[row, np.uintp(columns[np.uintp(first) + index])]
 
 
 @inline
 def base_bits(batch: np.ndarray, row: int) -> int:
-    """Bit i says whether `row` has a base in column i of the batch."""
+    """Bit i says whether `row` has a base in column i of a batch of LANES columns."""
     return less_bits(load(batch, row * LANES), GAP)

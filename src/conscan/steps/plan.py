@@ -104,7 +104,11 @@ def _require_species(source: str, species: Species, seen: set[str], unknown: Cou
     if not blocks:
         raise ConscanError(f"{source}: no alignment blocks. Check that the download or the alignment finished.")
     if len(seen) < 2:
-        problem = "no species but the reference matches the tree" if seen else "no block has a base of the reference"
+        problem = (
+            "no other species of the tree is aligned to the reference"
+            if seen
+            else "no block has a base of the reference"
+        )
         raise ConscanError(
             f"{source}: {problem} ('{species.reference}'). The tree has {listing(species.tree.leaf_names)}; "
             f"other rows are called {listing(unknown)}. Make the names agree, for example with species.rename."

@@ -41,7 +41,7 @@ class Species:
         kept = [name for name in tree.leaf_names if name not in self.excluded]
         if self.reference in self.excluded:
             raise ConscanError(
-                f"species.exclude holds the reference '{self.reference}'. To score without it, give the track 'without'."
+                f"species.exclude holds the reference '{self.reference}'. Mask it with a track's 'without'."
             )
         if self.reference not in kept:
             raise ConscanError(

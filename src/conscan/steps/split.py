@@ -24,8 +24,8 @@ from conscan.steps.genome import Genome
 from conscan.steps.plan import write_plan
 from conscan.steps.species import Species
 
-#: zstd levels. A store that is read once and deleted is not worth entropy coding.
-_LEVEL, _TEMPORARY_LEVEL = 1, -5
+#: zstd levels. A store that is read once and deleted is not worth compressing.
+_LEVEL, _TEMPORARY_LEVEL = 1, -1000
 
 
 def split(

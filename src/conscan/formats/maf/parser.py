@@ -3,14 +3,24 @@
 import numpy as np
 
 from conscan.accelerate import bare_kernel, inline
-from conscan.accelerate.vector import LANES, less_bits, load, lowest_bit
+from conscan.accelerate.vector import (
+    LANES,
+    bitwise_xor,
+    count_bits,
+    less_bits,
+    load,
+    lowest_bit,
+    splat,
+    store,
+    where_equal,
+)
 from conscan.alignment.blocks import BASES, HEIGHT, ORIGIN, START, WIDTH
 from conscan.alignment.columns import TILE
 from conscan.formats.chrom_sizes import MAX_CHROM_SIZE
 from conscan.formats.maf.names import find_species, note_unknown
 from conscan.phylo.codes import ABSENT, GAP
 
-#: The text must end with a line end, and be followed by this many readable bytes.
+#: The text must end with a line end, and be followed by this many bytes; `matrix` and `cells` need as many spare.
 PADDING = LANES
 DUPLICATE_RULES = ("best", "mask", "first", "last")
 _BEST, _MASK, _FIRST, _LAST = range(4)
@@ -49,7 +59,7 @@ _CODES = np.full((2, 256), _INVALID, np.uint8)  # for the plus strand, then comp
 _CODES[:, list(b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz.*?")] = ABSENT
 _CODES[:, ord("-")] = GAP
 _CODES[:, list(b"ACGTacgt")] = [[0, 1, 2, 3] * 2, [3, 2, 1, 0] * 2]
-_TALLIES = (_CODES[0] == GAP) + ((_CODES[0] == ABSENT).astype(np.int64) << 32)
+_COMMON = np.frombuffer(b"ACGTacgt-", np.uint8)
 _NEWLINE, _RETURN, _SPACE, _TAB = b"\n\r \t"
 _A, _S, _I, _E, _Q, _HASH, _PLUS, _DASH, _DOT, _STAR, _ZERO = b"asieq#+-.*0"
 _HEADERS = np.frombuffer(b"track\0browser\0", np.uint8)
@@ -76,9 +86,13 @@ def _line_ends(text: np.ndarray, at: int) -> bool:
 
 @inline
 def _skip_blanks(text: np.ndarray, at: int) -> int:
-    while _byte(text, at) == _SPACE or _byte(text, at) == _TAB:
-        at += 1
-    return at
+    while True:
+        letters = load(text, at)
+        blanks = less_bits(bitwise_xor(letters, _SPACE), 1) | less_bits(bitwise_xor(letters, _TAB), 1)
+        run = lowest_bit(~blanks)
+        at += run
+        if run < LANES:
+            return at
 
 
 @inline
@@ -100,18 +114,28 @@ def _is_header(text: np.ndarray, at: int) -> bool:
     return _HEADERS[letter] == 0 and _byte(text, at) <= _SPACE
 
 
-@bare_kernel
-def _translate(text: np.ndarray, first: int, flip: bool, target: np.ndarray) -> tuple[int, int, bool]:
-    """Encode a row. Returns its gaps, its letters that are no base, and whether all characters are valid."""
-    codes, tally, seen = _CODES[int(flip)], 0, 0
-    at, step = (first + len(target) - 1, -1) if flip else (first, 1)
-    for column in range(np.uintp(len(target))):
-        letter = _byte(text, at)
-        target[column] = codes[letter]
-        seen |= codes[letter]
-        tally += _TALLIES[letter]
-        at += step
-    return tally & 0xFFFFFFFF, tally >> 32, seen < _INVALID
+@inline
+def _translate(text: np.ndarray, first: int, flip: bool, target: np.ndarray, width: int) -> tuple[int, int, bool]:
+    """Encode a row, and write up to LANES cells past it.
+
+    Returns its gaps, its letters that are no base, and whether all its characters are valid.
+    """
+    gaps = ambiguous = invalid = 0
+    for column in range(0, width, LANES):
+        count = min(LANES, width - column)
+        inside = (1 << count) - 1
+        letters, codes = load(text, first + column), splat(target, _INVALID)
+        for index in range(len(_COMMON)):
+            codes = where_equal(letters, _COMMON[index], splat(target, _CODES[0, _COMMON[index]]), codes)
+        if flip or inside & ~less_bits(codes, _INVALID):
+            for at in range(column, column + count):
+                target[at] = _CODES[int(flip), _byte(text, first + width - 1 - at if flip else first + at)]
+            codes = load(target, column)
+            invalid |= inside & ~less_bits(codes, _INVALID)
+            ambiguous += count_bits(inside & ~less_bits(codes, ABSENT))
+        store(target, column, codes)
+        gaps += count_bits(inside & less_bits(codes, ABSENT) & ~less_bits(codes, GAP))
+    return gaps, ambiguous, invalid == 0
 
 
 @bare_kernel
@@ -170,7 +194,7 @@ def _encode_block(
         index = anchor if turn == 0 else turn - (turn <= anchor)
         row = rows[index]
         target = matrix[height * width :][:width]
-        gaps, ambiguous, valid = _translate(text, row[_TEXT], flip, target)
+        gaps, ambiguous, valid = _translate(text, row[_TEXT], flip, matrix[height * width :], width)
         if not valid:
             return BAD_LETTER, index, 0
         size = width - gaps
@@ -221,9 +245,9 @@ def _emit(
         for row in range(len(kept)):
             species[state[USED_ROWS] + row] = kept[row]
             source, target = reference[row * width :], cells[state[USED_CELLS] :]
-            mask = np.uint8(255 if row else 0)
-            for column in range(np.uintp(last - first)):
-                target[column] = source[column] ^ (reference[column] & mask)
+            for column in range(0, last - first, LANES):
+                codes = load(source, column)
+                store(target, column, bitwise_xor(codes, load(reference, column)) if row else codes)
             state[USED_CELLS] += last - first
         state[USED_BLOCKS] += 1
         state[USED_ROWS] += len(kept)
@@ -245,7 +269,8 @@ def _scan_block(
     at, count, width = state[POSITION], -1, -1
     while at < end:
         state[POSITION] = at
-        at = _skip_blanks(text, at)
+        if _byte(text, at) <= _SPACE:
+            at = _skip_blanks(text, at)
         kind = _byte(text, at)
         one_letter = not _line_ends(text, at) and _byte(text, at + 1) <= _SPACE
         if one_letter and kind == _S:

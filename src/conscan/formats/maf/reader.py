@@ -129,14 +129,14 @@ class MafReader:
         rules, state = self.rules, self._state
         text += bytes(parser.PADDING)
         view = np.frombuffer(text, np.uint8)
-        matrix = np.empty(end, np.uint8)
+        matrix = np.empty(end + parser.PADDING, np.uint8)
         # The block that passes the limit may add two pieces, and one more for each further tile of its text.
         capacity = min(_BATCH_ROWS, end) + 2 * len(rules.species) + end // TILE
         state[parser.POSITION] = 0
         while state[parser.POSITION] < end:
             state[parser.USED_BLOCKS : parser.USED_CELLS + 1] = 0
             table, sources = np.empty((capacity, FIELDS), np.int64), np.empty((capacity, 4), np.int64)
-            species, cells = np.empty(capacity, np.uint16), np.empty(end, np.uint8)
+            species, cells = np.empty(capacity, np.uint16), np.empty(end + parser.PADDING, np.uint8)
             unknown = np.zeros((UNKNOWN_SLOTS, 3), np.int64)
             options = rules.species.index(rules.reference), parser.DUPLICATE_RULES.index(rules.duplicates), _BATCH_ROWS
             scratch = unknown, self._rows, self._slots, matrix
@@ -176,7 +176,7 @@ class MafReader:
                 name = text[start:end].tobytes().decode() or self._default_chrom
             except UnicodeDecodeError:
                 raise ConscanError(
-                    f"{self._source}: the contig name {text[start:end].tobytes()!r} is not UTF-8. Save the file as UTF-8."
+                    f"{self._source}: the contig name {text[start:end].tobytes()!r} is not UTF-8. Save it as UTF-8."
                 ) from None
             numbers.append(self._numbers.setdefault(name, len(self._numbers)))
             self.chromosomes.setdefault(name, Chromosome(*fact)).update(Chromosome(*fact))
