@@ -1,0 +1,126 @@
+"""Score constraint from the pattern of substitutions in one alignment, with SiPhy's pi, omega or HMM."""
+
+import argparse
+import math
+import sys
+from dataclasses import fields
+from typing import Any
+
+from conscan.cli.common import add_alignment_arguments, open_alignment, positive_int, warn
+from conscan.config.methods import METHODS
+from conscan.config.methods.siphy import MAX_WINDOW
+from conscan.errors import ConscanError
+
+#: Flags that are the track option of the same name.
+_OPTIONS = (
+    *("min_tree_length", "window", "fdr", "neutral_regions", "bootstrap", "logos"),
+    *("target_coverage", "expected_length"),
+)
+
+
+def _number(wanted: str, low: float, high: float = math.inf) -> Any:
+    """An argparse type for numbers strictly between the two."""
+
+    def number(text: str) -> float:
+        if not low < float(text) < high:
+            raise argparse.ArgumentTypeError(f"'{text}' is not {wanted}")
+        return float(text)
+
+    return number
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    fraction = _number("between 0 and 1", 0, 1)
+    parser.add_argument("model", metavar="MODEL", help="the neutral model, a .mod file")
+    parser.add_argument("alignment", metavar="ALIGNMENT", help="MAF or aligned FASTA")
+    parser.add_argument(
+        "--method",
+        "-m",
+        type=lambda text: text.lower().removeprefix("siphy-"),
+        choices=("pi", "omega", "hmm"),
+        default="pi",
+        help="each site's base preferences (default), its rate, or the HMM",
+    )
+    parser.add_argument(
+        "--min-tree-length",
+        type=_number("0 or more", -math.ulp(0)),
+        metavar="X",
+        help="leave a site empty if its bases span a shorter tree (default: 0.5)",
+    )
+    parser.add_argument("--elements", metavar="FILE", help="also write the constrained elements as BED")
+    parser.add_argument("--chrom", "-N", metavar="NAME", help="print this name for the alignment's one chromosome")
+    printed = parser.add_argument_group("what to print").add_mutually_exclusive_group()
+    for flag, meaning in (
+        ("--wig-scores", "a wig of each site's log-odds, or the HMM's posterior probability (default)"),
+        ("--base-by-base", "pi, omega: a table of each site's fit, log-odds and tree length"),
+        ("--window-scores", "pi, omega: a wig of the sum over the window around each base"),
+        ("--window-pvalues", "pi, omega: a wig of that window's empirical -log10 p"),
+    ):
+        printed.add_argument(flag, action="store_const", const=flag, dest="printed", help=meaning)
+    printed.add_argument("--logos", metavar="FEATURES", help="pi: a table of the preferences in these features")
+    windows = parser.add_argument_group("windows, for pi and omega")
+    windows.add_argument("--window", type=positive_int, metavar="N", help="bases in a window (default: 12)")
+    windows.add_argument("--fdr", type=fraction, metavar="Q", help="the elements' false discovery rate (default: 0.05)")
+    windows.add_argument("--neutral-regions", metavar="BED", help="take the null from these (default: simulate it)")
+    windows.add_argument("--bootstrap", action="store_const", const=True, help="draw their columns with replacement")
+    windows.add_argument("--seed", type=int, default=1, metavar="N", help="for the null (default: 1)")
+    chain = parser.add_argument_group("the HMM")
+    chain.add_argument(
+        "--target-coverage", type=fraction, metavar="X", help="share of constrained bases (default: 0.08)"
+    )
+    chain.add_argument(
+        "--expected-length", type=_number("between 1 and 1e9", 1, 1e9), metavar="X", help="of an element (default: 12)"
+    )
+    add_alignment_arguments(parser)
+
+
+def _options(args: argparse.Namespace) -> Any:
+    kind = METHODS[f"siphy-{args.method}"].options
+    given = {name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None}
+    misplaced = [f"--{name.replace('_', '-')}" for name in given if name not in {entry.name for entry in fields(kind)}]
+    if args.method == "hmm" and args.printed not in (None, "--wig-scores"):
+        misplaced.append(args.printed)
+    if misplaced:
+        raise ConscanError(
+            f"{misplaced[0]} does not apply to --method {args.method}. Leave it out, or change the method."
+        )
+    if given.get("window", 1) > MAX_WINDOW:
+        raise ConscanError(
+            f"--window {args.window} is past the limit of {MAX_WINDOW}. For long elements use --method hmm."
+        )
+    if args.seed < 0:
+        raise ConscanError(f"--seed {args.seed} is negative. Give a whole number of 0 or more.")
+    if args.printed in ("--window-scores", "--window-pvalues"):
+        given["window_tracks"] = True
+    elif not args.elements:
+        for name in given.keys() & {"window", "fdr", "neutral_regions"}:
+            warn(f"--{name.replace('_', '-')} has no effect without --elements, --window-scores or --window-pvalues.")
+    return kind(**given)
+
+
+def run(args: argparse.Namespace) -> None:
+    options = _options(args)
+
+    from conscan.cli.siphy_output import print_results
+    from conscan.formats.features import read_features
+    from conscan.formats.mod import read_model
+    from conscan.methods.scorer import Context
+    from conscan.methods.siphy.rates import exchangeabilities
+
+    model = read_model(args.model)
+    if args.method != "omega":
+        try:
+            exchangeabilities(model)
+        except ConscanError as error:
+            raise ConscanError(f"{args.model}: {error}") from None
+    with open_alignment(args, model.tree) as genome:
+        if args.chrom and len(genome.chrom_sizes) > 1:
+            raise ConscanError(f"{args.alignment} has several chromosomes, and --chrom names one. Leave it out.")
+        features = {
+            name: read_features(path, genome.chrom_sizes, genome.reference)
+            for name, path in options.references("features").items()
+        }
+        context = Context(features=features, seed=args.seed, threads=args.threads)
+        scorer = METHODS[f"siphy-{args.method}"].scorer(model.with_tree(genome.tree), options, context, {})
+        for message in print_results(scorer, genome, args, sys.stdout.buffer):
+            warn(message)

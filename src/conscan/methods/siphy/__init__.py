@@ -1,0 +1,1 @@
+"""SiPhy: constraint from the pattern of substitutions (Garber et al. 2009)."""

@@ -1,0 +1,55 @@
+"""The preferences in given features, as the rows of a sequence logo."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from conscan.alignment.columns import Region
+from conscan.alignment.intervals import Features
+from conscan.config.methods.siphy import LOGOS
+from conscan.errors import ConscanError
+from conscan.methods.scorer import Records
+from conscan.methods.siphy.sites import DETAILS, LOG_ODDS
+
+#: A feature is read whole by the piece that it starts in, so its span bounds memory.
+MAX_SPAN = 3_000_000
+
+
+def check_logos(features: Mapping[str, Features]) -> None:
+    for chrom, found in features.items():
+        for index in np.flatnonzero(found.ends - found.starts > MAX_SPAN)[:1]:
+            raise ConscanError(
+                f"The logo feature {chrom}:{found.starts[index] + 1}-{found.ends[index]} spans more than "
+                f"{MAX_SPAN:,} bases. Cut it up, or ask for the preferences as tracks."
+            )
+
+
+def logo_rows(features: Features, region: Region, read: Callable[[Region], np.ndarray]) -> Records | None:
+    """A row for each base of the features that start in `region`, from 5' to 3'. `read` gives the sites of pi."""
+    first, last = np.searchsorted(features.starts, (region.start, region.end))
+    if first == last:
+        return None
+    blocks = slice(features.block_offsets[first], features.block_offsets[last])
+    starts, ends = features.block_starts[blocks], features.block_ends[blocks]
+    running = np.append(0, np.cumsum(ends - starts))
+    positions = np.arange(running[-1]) + np.repeat(starts - running[:-1], ends - starts)
+    bounds = running[features.block_offsets[first : last + 1] - blocks.start]
+    owners = np.repeat(np.arange(last - first), np.diff(bounds))
+    offsets = np.arange(running[-1]) - bounds[owners]
+    minus = features.strands[first + owners] == "-"
+    positions = positions[np.where(minus, bounds[owners + 1] - 1 - offsets, bounds[owners] + offsets)]
+    extent = Region(region.chrom, int(starts.min()), int(ends.max()))
+    sites = read(extent)[:, positions - extent.start].astype(float).round(4)
+    pi = sites[DETAILS : DETAILS + 4]
+    columns = {
+        "start": features.starts[first + owners],
+        "end": features.ends[first + owners],
+        "name": features.names[first + owners],
+        "strand": features.strands[first + owners],
+        "offset": offsets,
+        "position": positions,
+        **dict(zip("ACGT", np.where(minus, pi[::-1], pi), strict=True)),
+        "information": sites[DETAILS + 4],
+        "log_odds": sites[LOG_ODDS],
+    }
+    return Records(region.chrom, columns, LOGOS)

@@ -1,0 +1,131 @@
+"""Sites that stand for neutral sequence, in memory that does not grow with the genome."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from conscan.alignment.columns import TILE, Alignment, Columns, Region
+from conscan.alignment.intervals import NO_FEATURES, Features
+from conscan.alignment.plan import pieces
+from conscan.errors import ConscanError
+from conscan.methods.siphy.sites import LOG_ODDS, TREE_LENGTH, SiteReader, enough_tree
+from conscan.methods.siphy.windows import near_scored
+from conscan.parallel import ordered_map
+from conscan.phylo.codes import GAP
+from conscan.phylo.model import NeutralModel
+from conscan.phylo.sampling import overlay_missing, sample_columns
+from conscan.phylo.spanned import spanned_lengths
+
+#: The real columns whose missing data a simulation copies: one in `_TEMPLATE_SHARE` of the genome, within limits.
+_TEMPLATE_SHARE, _MIN_TEMPLATE, _MAX_TEMPLATE = 16, 16_000, 128_000
+_MAX_TEMPLATE_CELLS = 64_000_000
+#: The least share of a tile that goes into a template; it bounds the tiles read.
+_MIN_STRETCH = 1 / 40
+_REPLICATES, _MAX_REPLICATES = 8, 64
+_MIN_NEUTRAL, _MAX_NEUTRAL = 1000, 2_000_000
+
+
+class NullSites(NamedTuple):
+    """Stretches of sites, joined end to end; NaN where a site is empty."""
+
+    #: (sites,) the length of the tree that each site's bases span.
+    lengths: np.ndarray
+    #: (replicates, sites) independent draws of each site's log-odds.
+    log_odds: np.ndarray
+    #: (sites,) how many species have a base.
+    depths: np.ndarray
+
+
+def _depths(codes: np.ndarray) -> np.ndarray:
+    return (codes < GAP).sum(axis=0, dtype=np.int16)
+
+
+def _shuffled_tiles(
+    alignment: Alignment, regions: Sequence[Region], rng: np.random.Generator
+) -> Iterator[tuple[Columns, np.ndarray]]:
+    """The tiles of `regions` in random order, each with the offsets of its bases that lie in the region."""
+    parts = list(pieces(regions, TILE))
+    for index in rng.permutation(len(parts)):
+        part = parts[index]
+        for tile in alignment.tiles(part):
+            yield tile, np.arange(max(part.start, tile.start), min(part.end, tile.end)) - tile.start
+
+
+def simulated_sites(
+    model: NeutralModel,
+    reader: SiteReader,
+    window: int,
+    alignment: Alignment,
+    regions: Sequence[Region],
+    rng: np.random.Generator,
+    threads: int,
+) -> NullSites | None:
+    """Columns from the neutral model, under the missing data of a sample of the genome. None if no site has a score."""
+    bases = sum(region.size for region in regions)
+    most = min(_MAX_TEMPLATE, _MAX_TEMPLATE_CELLS // len(alignment.species))
+    wanted = min(max(bases // _TEMPLATE_SHARE, _MIN_TEMPLATE), most)
+    share = min(max(wanted / max(bases, 1), _MIN_STRETCH), 1)
+    stretches, held = [], 0
+    possible = enough_tree(np.array(model.tree.total_length), reader.min_tree_length)
+    for tile, offsets in _shuffled_tiles(alignment, regions if possible else (), rng):
+        columns = tile.reference_columns[offsets]
+        scored = enough_tree(spanned_lengths(model.tree, tile.codes)[columns], reader.min_tree_length)
+        columns = columns[near_scored(scored, window)]
+        if len(columns):
+            count = min(max(math.ceil(len(columns) * share), 4 * window), len(columns))
+            first = rng.integers(len(columns) - count + 1)
+            stretches.append(tile.codes.take(columns[first : first + count], axis=1))
+            held += count
+            if held >= wanted:
+                break
+    if not held:
+        return None
+    template = np.hstack(stretches)
+
+    def replicate(stream: np.random.Generator) -> np.ndarray:
+        codes = overlay_missing(sample_columns(model, held, stream), template)
+        return reader.columns(codes, np.arange(held))[[LOG_ODDS, TREE_LENGTH]]
+
+    count = min(max(_REPLICATES * wanted // held, _REPLICATES), _MAX_REPLICATES)
+    log_odds, lengths = np.stack(list(ordered_map(replicate, rng.spawn(count), threads)), axis=1)
+    return NullSites(lengths[0], log_odds, _depths(template))
+
+
+def neutral_sites(
+    neutral: Mapping[str, Features],
+    reader: SiteReader,
+    window: int,
+    alignment: Alignment,
+    regions: Sequence[Region],
+    rng: np.random.Generator,
+    threads: int,
+) -> NullSites:
+    """The real columns of those `neutral` features that lie in `regions`, or a sample of them."""
+
+    def touches(part: Region) -> bool:
+        return len(neutral.get(part.chrom, NO_FEATURES).covered.clipped(part.start, part.end)) > 0
+
+    def score(found: tuple[Columns, np.ndarray]) -> np.ndarray:
+        tile, offsets = found
+        inside = neutral[tile.chrom].covered.mask(tile.start, tile.end)[offsets]
+        columns = tile.reference_columns[offsets[inside]]
+        sites = np.vstack((reader.columns(tile.codes, columns)[[LOG_ODDS, TREE_LENGTH]], _depths(tile.codes)[columns]))
+        return sites[:, near_scored(np.isfinite(sites[0]), window)]
+
+    stretches, held = [np.empty((3, 0), np.float32)], 0
+    parts = list(filter(touches, pieces(regions, TILE)))
+    for sites in ordered_map(score, _shuffled_tiles(alignment, parts, rng), threads):
+        stretches.append(sites)
+        held += sites.shape[1]
+        if held >= _MAX_NEUTRAL:
+            break
+    log_odds, lengths, depths = np.hstack(stretches)
+    scored, needed = int(np.isfinite(lengths).sum()), max(_MIN_NEUTRAL, 50 * window)
+    if scored < needed:
+        raise ConscanError(
+            f"Only {scored:,} bases of the neutral regions lie in what this model scores and span a tree of "
+            f"{reader.min_tree_length:g} or more; a null needs {needed:,}. Give more regions, or none to simulate it."
+        )
+    return NullSites(lengths, log_odds[None], depths)

@@ -1,0 +1,198 @@
+"""The maximum-likelihood base preferences of each column (Garber et al. 2009, eq. 11).
+
+A vector lane climbs one column from the neutral frequencies, and takes the next column as soon as it has arrived.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from conscan.accelerate import bare_kernel, inline
+from conscan.accelerate.memory import aligned_copy
+from conscan.accelerate.vector import LANES, lane, log, maximum, power_of_two
+from conscan.methods.scale_fit import SEVERAL, base_kinds
+from conscan.methods.siphy.climb import CLIMB_ROWS, GAIN, OBSERVED, POINT, PROPOSAL, REJECT, REMEMBER, SCALARS, step
+from conscan.methods.siphy.eigen import EIGEN_ROWS, LEFT, decompose
+from conscan.methods.siphy.expectation import (
+    ARRIVALS,
+    BRANCH_ROWS,
+    EXPECTED_ROWS,
+    EXPOSURE,
+    LIKELIHOOD,
+    downward,
+    plan_branches,
+    upward,
+)
+from conscan.methods.siphy.quartets import plus, put_all, scaled
+from conscan.methods.siphy.rates import exchangeabilities
+from conscan.phylo.batch import MIN_PROBABILITY
+from conscan.phylo.codes import ABSENT
+from conscan.phylo.messages import get, put, states
+from conscan.phylo.model import NeutralModel
+from conscan.phylo.pruning import checked_columns
+
+#: A climb ends when less log-likelihood than this is left to win.
+_TOLERANCE = 1e-4
+#: A fall smaller than this may be float32's rounding.
+_NOISE = 5e-5
+_MAX_STEPS = 100
+#: A slower rate category would let the likelihood of a substitution on a very short branch underflow.
+_SLOWEST = 1e-6
+
+
+class Preferences(NamedTuple):
+    #: (4, columns) float32, in the order A, C, G, T.
+    pi: np.ndarray
+    #: (columns,) the log-likelihood at `pi` less that at the neutral frequencies; never negative.
+    gain: np.ndarray
+
+
+def information(pi: np.ndarray) -> np.ndarray:
+    """The information content of (4, columns) preferences, from 0 to 2 bits."""
+    return np.maximum(2 + (pi * np.log2(np.maximum(pi, 1e-30))).sum(axis=0), 0)
+
+
+class PreferenceFitter:
+    """Honours gamma rates. Safe to call from several threads."""
+
+    def __init__(self, model: NeutralModel) -> None:
+        self.model = model
+        self._exchangeabilities = exchangeabilities(model).astype(np.float32)
+        self._branch_lengths = np.maximum(model.tree.branch_lengths, MIN_PROBABILITY)
+        leaf_table = np.ones((1, 4, LANES))
+        leaf_table[0, :, :4] = np.eye(4)
+        self._leaf_table = aligned_copy(leaf_table, np.float32)
+
+    def fit(self, codes: np.ndarray, columns: np.ndarray | None = None) -> Preferences:
+        """Fit `columns` (ascending; by default all) of (species, n) `codes`. Each has two bases or more."""
+        model, tree = self.model, self.model.tree
+        columns = checked_columns(codes, columns, len(tree.leaves))
+        kinds = base_kinds(codes)[columns]
+        if (kinds < SEVERAL).any():
+            raise ValueError("a column has fewer than two bases")
+
+        def rows(count: int, fill: np.ndarray | float = 0.0) -> np.ndarray:
+            return aligned_copy(np.broadcast_to(fill, (count, 4, LANES)), np.float32)
+
+        found = Preferences(np.empty((4, len(columns)), np.float32), np.empty(len(columns)))
+        _fit(
+            tree.children,
+            tree.rows,
+            self._branch_lengths,
+            np.maximum(model.category_rates, _SLOWEST),
+            model.frequencies,
+            self._exchangeabilities,
+            self._leaf_table,
+            np.ascontiguousarray(codes),
+            columns,
+            kinds,
+            aligned_copy(np.full((len(codes), LANES), ABSENT), np.uint8),
+            np.empty(len(tree), np.int64),
+            np.empty((len(tree), 3), np.int64),
+            np.empty(len(tree)),
+            rows(EIGEN_ROWS, model.frequencies[:, None]),
+            rows(len(tree) * BRANCH_ROWS // 4).reshape(len(tree), BRANCH_ROWS, LANES),
+            rows(2 * EXPECTED_ROWS).reshape(2, EXPECTED_ROWS, 4, LANES),
+            rows(CLIMB_ROWS),
+            np.full((2, LANES), -1),
+            np.zeros((2, LANES)),
+            *found,
+        )
+        return found
+
+
+@inline
+def _mix(mixture: np.ndarray, category: np.ndarray) -> None:
+    """Add a rate category: likelihoods add up, and they weight the expectations."""
+    exponent = maximum(get(mixture, LIKELIHOOD, 1), get(category, LIKELIHOOD, 1))
+    old = get(mixture, LIKELIHOOD, 0) * power_of_two(get(mixture, LIKELIHOOD, 1) - exponent)
+    new = get(category, LIKELIHOOD, 0) * power_of_two(get(category, LIKELIHOOD, 1) - exponent)
+    for row in (ARRIVALS, EXPOSURE):
+        so_far = scaled(states(mixture, row, 0), old / (old + new))
+        put_all(mixture, row, 0, plus(so_far, states(category, row, 0), new / (old + new)))
+    put(mixture, LIKELIHOOD, 0, old + new)
+    put(mixture, LIKELIHOOD, 1, exponent)
+
+
+@bare_kernel
+def _fit(
+    children: np.ndarray,
+    rows: np.ndarray,
+    branch_lengths: np.ndarray,
+    rates: np.ndarray,
+    frequencies: np.ndarray,
+    exchange: np.ndarray,
+    leaf_table: np.ndarray,
+    codes: np.ndarray,
+    columns: np.ndarray,
+    kinds: np.ndarray,
+    batch: np.ndarray,
+    places: np.ndarray,
+    plan: np.ndarray,
+    lengths: np.ndarray,
+    eigen: np.ndarray,
+    branches: np.ndarray,
+    expected: np.ndarray,
+    state: np.ndarray,
+    progress: np.ndarray,
+    heights: np.ndarray,
+    pi: np.ndarray,
+    gain: np.ndarray,
+) -> None:
+    task, steps, null, best = progress[0], progress[1], heights[0], heights[1]  # by lane; task -1 is none
+    mixture, log_categories = expected[0], np.log(len(rates))
+    fastest = 0.0  # Q is a graph's Laplacian, with no eigenvalue beyond that of equal exchangeabilities
+    for rate in exchange.flat:
+        fastest = max(fastest, rate)
+    started = finished = count = 0
+    while finished < len(columns):
+        before = started
+        for j in range(LANES):
+            if task[j] < 0 and started < len(columns):
+                column = np.uintp(columns[started])
+                for row in range(len(codes)):
+                    batch[row, j] = codes[row, column]
+                for a in range(4):
+                    eigen[LEFT, a, j], state[OBSERVED, a, j] = frequencies[a], kinds[started] >> a & 1
+                task[j], steps[j], state[SCALARS, REMEMBER, j] = started, 0, 0
+                started += 1
+        if started > before:
+            count = plan_branches(children, rows, branch_lengths, batch, places, plan, lengths)
+        decompose(exchange, eigen)
+        for k in range(len(rates)):
+            upward(plan, lengths, count, rates[k], fastest, leaf_table, batch, eigen, branches, expected[min(k, 1)])
+            downward(plan, lengths, count, rates[k], exchange, eigen, branches, expected[min(k, 1)])
+            if k > 0:
+                _mix(mixture, expected[1])
+        logs = log(get(mixture, LIKELIHOOD, 0))
+        for j in range(LANES):
+            height = lane(logs, j) + mixture[LIKELIHOOD, 1, j] * np.log(2.0) - log_categories
+            if steps[j] == 0:
+                null[j] = best[j] = height
+            state[SCALARS, REJECT, j] = height < best[j] - _NOISE
+            if not state[SCALARS, REJECT, j]:
+                best[j] = height
+        step(eigen, mixture, state)
+        for j in range(LANES):
+            index = task[j]
+            if index < 0:
+                continue
+            bases = kinds[index] & 15
+            accepted = not state[SCALARS, REJECT, j]
+            steps[j] += 1
+            if bases & (bases - 1) == 0:  # all agree: at a preference of 1 the column is certain
+                for a in range(4):
+                    pi[a, index] = bases >> a & 1
+                gain[index] = -null[j]
+            elif (accepted and state[SCALARS, GAIN, j] < _TOLERANCE) or steps[j] == _MAX_STEPS:
+                arrived = steps[j] < _MAX_STEPS
+                for a in range(4):
+                    pi[a, index] = state[PROPOSAL if arrived else POINT, a, j] ** 2
+                gain[index] = max(best[j] - null[j] + (state[SCALARS, GAIN, j] if arrived else 0.0), 0.0)
+            else:
+                for a in range(4):
+                    eigen[LEFT, a, j] = state[PROPOSAL, a, j] ** 2
+                state[SCALARS, REMEMBER, j] = accepted
+                continue
+            task[j] = -1
+            finished += 1

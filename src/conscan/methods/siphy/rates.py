@@ -1,0 +1,58 @@
+"""SiPhy's rate matrices, ``Q[a, b] = R[a, b] * pi[b]`` (Garber et al. 2009, eq. 10), and the HMM's mixture of them."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from conscan.errors import ConscanError
+from conscan.phylo.model import NeutralModel, with_diagonal
+from conscan.phylo.pruning import Pruner
+
+#: How far R may be from symmetric, as a share of its largest entry: some model files round to three decimals.
+_ASYMMETRY = 0.01
+_DISFAVOURED = 0.03
+
+
+def exchangeabilities(model: NeutralModel) -> np.ndarray:
+    """The symmetric R, with a zero diagonal."""
+    if model.frequencies.min() < 1e-4:
+        raise ConscanError(
+            "SiPhy cannot use a neutral model in which a base never occurs. Fit the model to more sites."
+        )
+    ratios = model.rate_matrix * (1 - np.eye(4)) / model.frequencies
+    if np.abs(ratios - ratios.T).max() > _ASYMMETRY * ratios.max():
+        raise ConscanError(
+            f"siphy-pi and siphy-hmm need a time-reversible neutral model, and this {model.substitution} model is "
+            "not one. Fit it as REV, or use siphy-omega."
+        )
+    # The floor keeps every base within reach of every other, so that Q has only one zero eigenvalue.
+    return np.maximum((ratios + ratios.T) / 2, 1e-6 * ratios.max() * (1 - np.eye(4)))
+
+
+def with_preferences(model: NeutralModel, pi: np.ndarray) -> NeutralModel:
+    """The model of a site that prefers `pi`. Its rates are not rescaled, so strong preferences slow it down."""
+    return replace(model, frequencies=pi, rate_matrix=with_diagonal(exchangeabilities(model) * pi))
+
+
+def constraint_vectors() -> np.ndarray:
+    """(10, 4): the four vectors that favour one base, and the six that favour two (eq. 14)."""
+    favoured = np.array([np.isin(range(4), bases) for size in (1, 2) for bases in combinations(range(4), size)])
+    count = favoured.sum(axis=1, keepdims=True)
+    return np.where(favoured, (1 - _DISFAVOURED * (4 - count)) / count, _DISFAVOURED)
+
+
+class MixtureOdds:
+    """ln P(column | constrained) - ln P(column | neutral). The eleven models share one vector of lanes."""
+
+    def __init__(self, neutral: NeutralModel) -> None:
+        models = [*(with_preferences(neutral, pi) for pi in constraint_vectors()), neutral]
+        transitions = np.stack([model.transitions(neutral.category_rates[:, None]) for model in models], axis=1)
+        self._size = len(models) - 1
+        self._pruner = Pruner(neutral.tree, transitions, np.array([model.frequencies for model in models]), self._size)
+
+    def __call__(self, codes: np.ndarray, columns: np.ndarray | None = None) -> np.ndarray:
+        ratios = np.ascontiguousarray(self._pruner(codes, columns).relative[:, : self._size].T)
+        top = ratios.max(axis=0)
+        ratios -= top
+        return top + np.log(np.exp(np.maximum(ratios, -80, out=ratios), out=ratios).mean(axis=0))
