@@ -1,0 +1,85 @@
+HUB = RUN.path("hub", "hub.txt")
+REPORT = RUN.path("report.html")
+TARGETS += [HUB, REPORT]
+
+PUBLISHED = [track.settings for track in RUN.tracks.values()]
+ANNOTATED = [CODING] if "annotation" in CONFIG else []
+# No browser hosts the example's genome, so its hub takes the sequence from the alignment.
+SEQUENCE = CONFIG["hub"].get("fasta", CONFIG["alignment"][0] if IS_EXAMPLE else None)
+IS_ALIGNMENT = SEQUENCE and os.path.realpath(SEQUENCE) in map(os.path.realpath, CONFIG["alignment"])
+
+
+rule assembly:
+    input:
+        genome=GENOME,
+        fasta=user_files(None if IS_ALIGNMENT else SEQUENCE),
+        coding=ANNOTATED,
+    output:
+        sequence=RUN.path("hub", "genome.2bit"),
+        sizes=RUN.path("hub", "chrom.sizes"),
+        genes=[RUN.path("hub", "genes.bb")] if ANNOTATED else [],
+    log:
+        log_file("assembly"),
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        mem_mb=growing(2000),
+        runtime=growing(120),
+    params:
+        step=settings("publish.assembly:write_assembly"),
+        job=job("assembly"),
+    shell:
+        STEP
+
+
+# The links in hub/tracks/ are not outputs: Snakemake would touch them, and with them the tracks themselves.
+rule hub:
+    input:
+        [path for name in RUN.tracks for path in RUN.track_files(name)],
+        run=RUN_JSON,
+        genome=GENOME,
+        assembly=list(rules.assembly.output) if SEQUENCE else [],
+    output:
+        RUN.path("hub", "igv.xml"),
+        hub=HUB,
+    log:
+        log_file("hub"),
+    localrule: True
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        mem_mb=growing(500),
+        runtime=growing(30),
+    params:
+        step=settings("publish.hub:write_hub", tracks=PUBLISHED),
+        job=job("hub"),
+    shell:
+        STEP
+
+
+rule report_page:
+    input:
+        [path for name in RUN.tracks for path in RUN.track_files(name)],
+        run=RUN_JSON,
+        genome=GENOME,
+        models=lambda wildcards: for_groups(MODEL),
+        coding=ANNOTATED,
+        calibration=globals().get("CALIBRATION", []),
+    output:
+        report=REPORT,
+    log:
+        log_file("report"),
+    localrule: True
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        mem_mb=growing(1000),
+        runtime=growing(10),
+    params:
+        step=settings("publish.report:write_report", tracks=PUBLISHED, is_assembly_hub=bool(SEQUENCE)),
+        job=job("report"),
+    shell:
+        STEP

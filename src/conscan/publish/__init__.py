@@ -1,0 +1,1 @@
+"""The track hub and the report, drawn from finished tracks."""

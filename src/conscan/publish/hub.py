@@ -1,0 +1,157 @@
+"""The text of a UCSC track hub (trackDb version 3, in one file), its pages, and an IGV session."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from conscan.alignment.columns import Region
+from conscan.formats.elements import standard_fields
+from conscan.publish.layers import SHORT_LABEL, AnyLayer, SignalLayer
+from conscan.publish.locus import position
+from conscan.publish.pages import render
+
+#: Names inside the hub's folder.
+HUB, ABOUT, SESSION, GROUPS, TRACKS = "hub.txt", "about.html", "igv.xml", "groups.txt", "tracks"
+SEQUENCE, SIZES, GENES = "genome.2bit", "chrom.sizes", "genes.bb"
+#: UCSC refuses a hub without an address. This one is reserved for examples and reaches nobody.
+NO_EMAIL = "nobody@example.org"
+_LONG_LABEL = 76
+_GENE_COLOR = "12,12,120"
+
+
+@dataclass(frozen=True)
+class Hub:
+    #: What ``run.json`` holds.
+    run: Mapping[str, Any]
+    layers: Sequence[AnyLayer]
+    locus: Region
+    #: Those of `SEQUENCE`, `SIZES` and `GENES` that the folder has; none unless it is an assembly hub.
+    assembly: Sequence[str]
+
+    def files(self) -> dict[str, str]:
+        """The content of each text file, by its path in the folder."""
+        values = {"run": self.run, "hub": self, "locus": position(self.locus), "data_url": data_url}
+        pages = {_page(layer): render("track.html", layer=layer, **values) for layer in self.layers}
+        pages[ABOUT] = render("about.html", **values)
+        # UCSC pastes a page into one of its own, in another encoding, and expands ${name} there.
+        files = {
+            path: page.replace("$", "&#36;").encode("ascii", "xmlcharrefreplace").decode()
+            for path, page in pages.items()
+        }
+        if self.assembly:
+            files[GROUPS] = _stanzas(
+                {"name": name, "label": label, "priority": priority, "defaultIsClosed": 0}
+                for priority, (name, label) in enumerate((("genes", "Genes"), ("compGeno", "Conservation")), 1)
+            )
+        files[SESSION] = render("igv.xml", genome=SEQUENCE if self.assembly else self.genome, **values)
+        return files | {HUB: _stanzas([self._hub(), self._genome(), *self._genes(), *self._tracks()])}
+
+    @property
+    def genome(self) -> str:
+        return genome_name(self.run["config"])
+
+    @property
+    def has_genes(self) -> bool:
+        return GENES in self.assembly
+
+    def _hub(self) -> dict[str, Any]:
+        config = self.run["config"]
+        species = len(self.run["alignment"]["species"])
+        return {
+            "hub": _word(config["name"]),
+            "shortLabel": _label(config["name"], SHORT_LABEL) or "conscan",
+            "longLabel": _label(f"{config['name']}: conservation in {species} species", _LONG_LABEL),
+            "useOneFile": "on",
+            "email": config["hub"].get("email", NO_EMAIL),
+            "descriptionUrl": ABOUT,
+        }
+
+    def _genome(self) -> dict[str, Any]:
+        if not self.assembly:
+            return {"genome": self.genome}
+        reference = _label(self.run["alignment"]["reference"], _LONG_LABEL) or self.genome
+        return {
+            "genome": self.genome,
+            "twoBitPath": SEQUENCE,
+            "chromSizes": SIZES,
+            "groups": GROUPS,
+            "organism": reference,
+            "scientificName": reference,
+            "description": reference,
+            "defaultPos": position(self.locus),
+            "htmlPath": ABOUT,
+        }
+
+    def _genes(self) -> list[dict[str, Any]]:
+        taken = {layer.key.lower() for layer in self.layers}
+        key = next(name for name in ("cds" + "_" * count for count in range(len(taken) + 1)) if name not in taken)
+        stanza = {"track": key, "type": "bigBed 12", "bigDataUrl": GENES, "shortLabel": "Coding sequence"}
+        stanza |= {"longLabel": "Coding sequence of the annotation", "html": ABOUT, "group": "genes"}
+        return [stanza | {"visibility": "pack", "color": _GENE_COLOR}] * self.has_genes
+
+    def _tracks(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "track": layer.key,
+                "type": None,
+                "bigDataUrl": data_url(layer),
+                "shortLabel": layer.short_label,
+                "longLabel": _label(f"{layer.output.label} (track {layer.track.name})", _LONG_LABEL),
+                "html": _page(layer),
+                **({"group": "compGeno"} if self.assembly else {}),
+                "priority": priority,
+                "color": layer.style.color,
+                **_display(layer),
+            }
+            for priority, layer in enumerate(self.layers, 1)
+        ]
+
+
+def genome_name(config: Mapping[str, Any]) -> str:
+    return config["hub"].get("genome") or _word(config["reference"])
+
+
+def looks_hosted(genome: str) -> bool:
+    """Whether the name has the form of UCSC's (hg38, panTro4) or of a GenArk accession."""
+    return bool(re.fullmatch(r"([a-z]{2}|[a-z]{3}[A-Z][a-z]{2})\d+|GC[AF]_\d{9}\.\d+", genome))
+
+
+def data_url(layer: AnyLayer) -> str:
+    return f"{TRACKS}/{os.path.basename(layer.file.path)}"
+
+
+def _page(layer: AnyLayer) -> str:
+    return f"{TRACKS}/{layer.key}.html"
+
+
+def _display(layer: AnyLayer) -> dict[str, Any]:
+    if isinstance(layer, SignalLayer):
+        (low, high), total = layer.limits, layer.file.total
+        return {
+            "type": f"bigWig {min(total.min, low):.6g} {max(total.max, high):.6g}",
+            **({"altColor": layer.style.below_zero} if low < 0 else {}),
+            "visibility": "full",
+            "autoScale": "off",
+            "viewLimits": f"{low:g}:{high:g}",
+            "maxHeightPixels": f"100:{layer.style.pixels}:11",
+            "windowingFunction": "mean",
+        }
+    output = layer.output
+    kind = f"bigBed {len(standard_fields(output.colored))} {'+' if output.extra else '.'}"
+    return {"type": kind, **({"itemRgb": "on", "visibility": "pack"} if output.colored else {"visibility": "dense"})}
+
+
+def _word(name: str) -> str:
+    """An identifier, which UCSC puts into URLs and table names."""
+    return re.sub(r"[^A-Za-z0-9_.-]+", "_", name).strip("_.-") or "conscan"
+
+
+def _label(words: str, letters: int) -> str:
+    """One line. A backslash at its end would join it to the next."""
+    return " ".join(words.split())[:letters].rstrip("\\ ")
+
+
+def _stanzas(stanzas: Any) -> str:
+    return "\n".join("".join(f"{key} {value}\n" for key, value in stanza.items()) for stanza in stanzas)

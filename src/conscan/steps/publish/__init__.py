@@ -1,0 +1,1 @@
+"""The steps that publish finished tracks: the hub, its genome, and the report."""
