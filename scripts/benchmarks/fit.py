@@ -1,7 +1,7 @@
 """Fitting REV to 100 species and 100,000 sites.
 
-On all sites phyloFit takes over ten minutes, so the peers get the first 4,000 and are compared by the site.
-Set CONSCAN_PEER_SITES=100000 to give them all.
+On all sites phyloFit takes over ten minutes, so the peers get the first 10,000 and are compared by the site.
+That favours phyloFit, whose time a site grows with the sites. Set CONSCAN_PEER_SITES=100000 to give them all.
 """
 
 import os
@@ -19,7 +19,7 @@ from scripts.workloads import HUMAN100_MODEL
 from tests.support import as_fasta
 
 SITES = 100_000
-PEER_SITES = min(int(os.environ.get("CONSCAN_PEER_SITES", 4000)), SITES)
+PEER_SITES = min(int(os.environ.get("CONSCAN_PEER_SITES", 10_000)), SITES)
 
 
 def case_rev(folder: Path) -> Iterator[Ratio | Finding]:

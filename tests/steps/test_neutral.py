@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -153,6 +154,13 @@ def test_a_given_model_is_renamed_and_pruned(run):
     assert (summary["sites"], summary["log_likelihood"]) == (0, None)
     assert "will not be scored: s3." in summary["warnings"][0]
     assert neutral.load_columns(run.path("columns"), ["s0"]) is None
+
+
+def test_new_frequencies_need_a_reversible_model_and_a_name_that_allows_them(run):
+    assert run.adopt(replace(MODEL, substitution="JC69"), "reference")[0].substitution == "F81"
+    cyclic = replace(MODEL, substitution="UNREST", rate_matrix=np.roll(np.eye(4), 1, axis=1) - np.eye(4))
+    with pytest.raises(ConscanError, match="not reversible"):
+        run.adopt(cyclic, "symmetric")
 
 
 def test_a_model_of_other_species_is_refused(run):

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -127,7 +128,9 @@ def _with_frequencies(model: NeutralModel, frequencies: str, plan: Genome, group
             f"Neutral group '{group}': the reference has no aligned base there, so 'frequencies: reference' has "
             "nothing to count. Check the group's chromosomes and 'regions'."
         )
-    return model.with_frequencies(frequencies_of(base_counts))
+    # These two names imply equal or symmetric frequencies to whoever reads the file.
+    substitution = {"JC69": "F81", "SSREV": "REV"}.get(model.substitution, model.substitution)
+    return replace(model.with_frequencies(frequencies_of(base_counts)), substitution=substitution)
 
 
 def _write_model(neutral: NeutralModel, details: Mapping[str, Any], model: str, summary: str) -> None:
@@ -210,6 +213,12 @@ def adopt_model(genome: str, group: str, source: str, frequencies: str, model: s
         raise ConscanError(
             f"{source}: the model must give a distance between two species of the alignment. It has "
             f"{listing(tree.leaf_names)}; the alignment has {listing(species)}. Match them with 'species: rename'."
+        )
+    flows = given.frequencies[:, None] * given.rate_matrix
+    if frequencies != "fitted" and np.abs(flows - flows.T).max() > 1e-3:
+        raise ConscanError(
+            f"{source}: the model is not reversible, so its frequencies cannot be changed. "
+            "Leave out 'neutral: frequencies'."
         )
     warnings = []
     if lacking := [name for name in species if name not in shared]:
