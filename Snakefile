@@ -3,6 +3,6 @@ include: "workflow/Snakefile"
 
 
 rule conscan:
+    default_target: True
     input:
         rules.all.input,
-    default_target: True

@@ -10,6 +10,15 @@ clades:
   primates: [human, galago]
 
 tracks:
-  phyloP: {method: phylop}
-  phastCons: {method: phastcons}
+  phyloP: {method: phylop, test: LRT, mode: CONACC}
+  phastCons: {method: phastcons, rho: 0.3, target_coverage: 0.3, expected_length: 45}
+  # The primates against the rest, in windows of ten bases.
+  primateShift: {method: phylop, subtree: primates, window: 10}
+  # Accelerated regions: elements conserved outside the primates, tested for acceleration within them.
+  notPrimates: {method: phastcons, without: primates}
+  accelerated: {method: phylop, mode: ACC, subtree: primates, features: {track: notPrimates}, min_length: 50}
+  dless: {method: dless}
+  siphyPi: {method: siphy-pi, window: 12}
+  siphyOmega: {method: siphy-omega, window: 12}
+  siphyHmm: {method: siphy-hmm}
   depth: {method: depth}

@@ -1,3 +1,7 @@
+STORE = RUN.path("work", "store", "{piece}.store")
+STORE_INDEX = RUN.path("work", "store", "{piece}.index")
+STORES = expand(STORE, piece=SPLIT_JOBS)
+
 if IS_EXAMPLE:
 
     rule simulate_example:
@@ -49,8 +53,8 @@ rule split:
         user_files(SPECIES_FILE),
         alignments=lambda wildcards: list(SPLIT_JOBS[wildcards.piece].files),
     output:
-        store=RUN.path("work", "store", "{piece}.store"),
-        index=RUN.path("work", "store", "{piece}.index"),
+        store=STORE,
+        index=STORE_INDEX,
     log:
         log_file("split/{piece}"),
     conda:
@@ -75,8 +79,8 @@ rule split:
 checkpoint plan_genome:
     input:
         user_files(SPECIES_FILE, CONFIG.get("chrom_sizes"), CONFIG.get("regions")),
-        stores=expand(rules.split.output.store, piece=SPLIT_JOBS),
-        indexes=expand(rules.split.output.index, piece=SPLIT_JOBS),
+        stores=STORES,
+        indexes=expand(STORE_INDEX, piece=SPLIT_JOBS),
     output:
         genome=GENOME,
         jobs=RUN.path("work", "jobs.json"),

@@ -1,6 +1,5 @@
-"""What all rules share. A rule's `params.step` names a function of conscan.steps and gives its settings;
-its named inputs and outputs are that function's other arguments."""
-
+# What all rules share. A rule's `params.step` names a function of conscan.steps and gives its settings; its named
+# inputs and outputs are that function's other arguments.
 import functools
 import os
 import re
@@ -17,7 +16,7 @@ if os.path.isdir(SOURCE := os.path.join(str(workflow.current_basedir), "..", "..
 from conscan.atomic import read_json
 from conscan.config import jobs as costs
 from conscan.config.run import FOURFOLD
-from conscan.config.snakefile import STEP, failures, job_json, launcher, load_run, step
+from conscan.config.snakefile import STEP, failures, job_json, launcher, load_run, lock_results, step
 from conscan.errors import ConscanError
 
 
@@ -81,8 +80,8 @@ def settings(name, /, **arguments):
 
 
 def user_files(*paths):
-    """Braces in a user's path are text, not wildcards."""
-    return lambda wildcards: [path for path in paths if isinstance(path, str)]
+    """Those of the configuration's values that are paths."""
+    return [path for path in paths if isinstance(path, str)]
 
 
 @functools.lru_cache(maxsize=1)
@@ -164,6 +163,11 @@ def track_inputs(track):
 def feature_sources(wildcards):
     sources = RUN.tracks[wildcards.track].options.references("features").values()
     return [source if isinstance(source, str) else RUN.path("tracks", f"{source['track']}.bed") for source in sources]
+
+
+def score_group(wildcards):
+    """A track that reads another cannot share a cluster job with it."""
+    return "score_derived" if RUN.tracks[wildcards.track].source_tracks else "score"
 
 
 def one_of(names):

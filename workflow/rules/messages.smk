@@ -2,16 +2,17 @@ STARTED = time.time()
 
 
 onstart:
-    # Stop before any job where this Python can read the inputs; otherwise the rule `check` does it.
-    if not IS_EXAMPLE and not USES_CONDA:
-        from conscan.steps.check import inspect
+    try:
+        # Stop before any job where this Python can read the inputs; otherwise the rule `check` does it.
+        if not IS_EXAMPLE and not USES_CONDA:
+            from conscan.steps.check import inspect
 
-        try:
             for note in inspect(RUN).notes:
                 print(f"conscan: note: {note}", file=sys.stderr)
-        except ConscanError as error:
-            workflow.persistence.unlock()
-            stop(error)
+        lock_results(RUN)
+    except ConscanError as error:
+        workflow.persistence.unlock()
+        stop(error)
 
 
 onsuccess:

@@ -62,7 +62,9 @@ rule collect_sites:
         mem_mb=tile_memory,
         runtime=chunk_runtime("depth"),
     params:
-        step=settings("neutral:collect_sites", chunk=lambda wildcards: int(wildcards.chunk), sites=NEUTRAL["sites"], **SAMPLING),
+        step=settings(
+            "neutral:collect_sites", chunk=lambda wildcards: int(wildcards.chunk), sites=NEUTRAL["sites"], **SAMPLING
+        ),
         job=job("collect_sites/{chunk}"),
     shell:
         STEP
@@ -87,7 +89,14 @@ rule fit_model:
         mem_mb=tile_memory,
         runtime=growing(120),
     params:
-        step=settings("neutral:fit_model", group=lambda wildcards: wildcards.group, substitution=NEUTRAL["substitution"], rate_categories=NEUTRAL["rate_categories"], frequencies=NEUTRAL["frequencies"], **SAMPLING),
+        step=settings(
+            "neutral:fit_model",
+            group=lambda wildcards: wildcards.group,
+            substitution=NEUTRAL["substitution"],
+            rate_categories=NEUTRAL["rate_categories"],
+            frequencies=NEUTRAL["frequencies"],
+            **SAMPLING,
+        ),
         job=job("neutral/{group}"),
     shell:
         STEP
@@ -113,7 +122,9 @@ rule adopt_model:
         mem_mb=tile_memory,
         runtime=growing(60),
     params:
-        step=settings("neutral:adopt_model", group=lambda wildcards: wildcards.group, frequencies=NEUTRAL["frequencies"]),
+        step=settings(
+            "neutral:adopt_model", group=lambda wildcards: wildcards.group, frequencies=NEUTRAL["frequencies"]
+        ),
         job=job("neutral/{group}"),
     shell:
         STEP

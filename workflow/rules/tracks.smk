@@ -6,6 +6,7 @@ rule train:
     input:
         unpack(lambda wildcards: untrained_inputs(wildcards.track)),
         lambda wildcards: list(RUN.tracks[wildcards.track].options.references("model").values()),
+        STORES,
         sources=feature_sources,
     output:
         features=TRACK_FEATURES,
@@ -33,7 +34,7 @@ rule score:
     log:
         log_file("score/{track}/{chunk}"),
     group:
-        "score"
+        score_group
     conda:
         CONDA
     threads: 1

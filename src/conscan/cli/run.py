@@ -61,6 +61,6 @@ def run(args: argparse.Namespace) -> None:
         if "--profile" in options:
             del options[options.index("--profile") : options.index("--profile") + 2]
         command += ["--profile", str(_PROFILES / "slurm")]
-    # A job that was killed is simply run again: its outputs appear whole or not at all.
-    command.append("--rerun-incomplete")
+    # A run that was killed simply starts again. The workflow locks its results folder itself.
+    command += ["--rerun-incomplete", "--nolock"]
     os.execv(sys.executable, command + options)

@@ -117,6 +117,8 @@ def existing_file(path: str, where: str) -> str:
             f"{where}: there is no file '{path}'. Correct the path; a relative one starts at the working directory, "
             f"{os.getcwd()}."
         )
+    if "{" in path or "}" in path:
+        raise ConscanError(f"{where}: Snakemake reads the braces in '{path}' as a wildcard. Rename it, or link to it.")
     return path
 
 

@@ -1,5 +1,7 @@
 """What the Snakefiles need, so that the rules hold no logic."""
 
+import contextlib
+import fcntl
 import json
 import os
 import shlex
@@ -13,6 +15,7 @@ import yaml
 from conscan.bundled_files import ROOT
 from conscan.config.document import read_document
 from conscan.config.run import Run
+from conscan.errors import ConscanError
 
 #: The shell command of every rule. Settings and paths travel as JSON, so no user's text meets the shell unquoted.
 STEP = "{params.job[launch]} <<< {params.step:q}$'\\n'{params.job[json]:q}"
@@ -58,6 +61,22 @@ def job_json(inputs: Any, outputs: Any, log: str, threads: int, **others: Any) -
     named = [*inputs.items(), *outputs.items()]
     files = {name: str(paths) if isinstance(paths, str) else [str(path) for path in paths] for name, paths in named}
     return json.dumps({"files": files | others, "log": log, "threads": threads})
+
+
+def lock_results(run: Run) -> None:
+    """Claim the results folder until this process ends. Unlike Snakemake's lock, this one dies with a killed run."""
+    try:
+        os.makedirs(run.path("work"), exist_ok=True)
+        descriptor = os.open(run.path("work", "lock"), os.O_RDWR | os.O_CREAT, 0o666)
+    except OSError as error:
+        raise ConscanError(f"{run.path()}: cannot be written: {error.strerror}. Choose another 'output'.") from None
+    with contextlib.suppress(OSError):  # some cluster file systems have no locks
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise ConscanError(
+                f"{run.path()}: another run is writing here. Wait for it, or choose another 'output'."
+            ) from None
 
 
 def failures(logs: str, since: float) -> list[str]:

@@ -1,0 +1,47 @@
+"""The workflow's steps called in order in this process: the same files, without Snakemake's start-up."""
+
+import numpy as np
+import pyBigWig
+
+from conscan.atomic import read_json
+from conscan.config.run import Run
+from conscan.formats.mod import write_model
+from conscan.steps import merge, neutral, plan, split, tracks
+
+
+def run_steps(folder, alignment, model, threads=1, **config):
+    """Scan with a given model. Returns the folder of tracks, and each track's summary."""
+    folder.mkdir(parents=True, exist_ok=True)
+    write_model(folder / "given.mod", model)
+    config |= {"neutral": {"model": str(folder / "given.mod")}, "alignment": [str(path) for path in alignment]}
+    run = Run.of({"name": "test", "reference": model.tree.leaf_names[0], "output": str(folder), **config})
+    species, genome = run.species_settings, run.path("genome")
+    stores, indexes = ([run.path(f"{n}.{kind}") for n in range(len(alignment))] for kind in ("store", "index"))
+    for path, store, index in zip(run.config["alignment"], stores, indexes, strict=True):
+        split.split([path], 0, 1, species, run.config["duplicates"], store, index, threads)
+    choices = {key: run.config.get(key) for key in ("chunk_size", "chrom_sizes", "regions")}
+    plan.plan_genome(species, stores, indexes, genome, run.path("jobs.json"), **choices)
+    neutral.adopt_model(
+        genome, "all", run.path("given.mod"), "fitted", *map(run.path, ("all.mod", "all.json", "columns"))
+    )
+    summaries = {}
+    for name, track in run.tracks.items():
+        inputs = {"track": track.settings, "genome": genome, "groups": ["all"], "models": [run.path("all.mod")]}
+        inputs |= {"columns": [], "coding": [], "features": run.path("features"), "trained": run.path("trained")}
+        tracks.train(sources=list(track.options.references("features").values()), threads=threads, **inputs)
+        parts = [run.path(f"{chunk}.part") for chunk in range(len(read_json(run.path("jobs.json"))["chunks"]))]
+        for chunk, part in enumerate(parts):
+            tracks.score(chunk=chunk, part=part, threads=threads, **inputs)
+        merge.merge(parts=parts, files=run.track_files(name), summary=run.path("summary"), **inputs)
+        summaries[name] = read_json(run.path("summary"))
+    return folder / "tracks", summaries
+
+
+def track_bytes(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def bigwig_values(path):
+    """Every base of every chromosome; NaN where there is no value."""
+    with pyBigWig.open(str(path)) as track:
+        return {chrom: np.array(track.values(chrom, 0, size)) for chrom, size in track.chroms().items()}

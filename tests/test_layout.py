@@ -1,0 +1,45 @@
+"""Imports run one way, as docs/architecture.md describes."""
+
+import ast
+
+from tests.support import REPOSITORY
+
+BASE = {"errors", "atomic", "parallel", "progress", "process", "bundled_files", "accelerate"}
+MAY_IMPORT = {
+    "config": set(),
+    "phylo": set(),
+    "alignment": {"phylo"},
+    "formats": {"phylo", "alignment"},
+    "methods": {"config", "phylo", "alignment"},
+    "simulate": {"phylo", "alignment"},
+    "calibrate": {"config", "phylo", "alignment", "methods", "simulate"},
+    "publish": {"config", "phylo", "alignment", "formats"},
+}
+MAY_IMPORT["steps"] = set(MAY_IMPORT)
+MAY_IMPORT["cli"] = set(MAY_IMPORT)
+SOURCE = REPOSITORY / "src" / "conscan"
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path}: the kernel cache follows only absolute imports"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_packages_import_only_what_lies_below_them():
+    wrong = []
+    for path in SOURCE.rglob("*.py"):
+        package = path.relative_to(SOURCE).parts[0].removesuffix(".py")
+        if not package.startswith("__"):
+            allowed = BASE | {package, "__version__"} | (set() if package in BASE else MAY_IMPORT[package])
+            ours = [name for name in imports(path) if name.startswith("conscan.")]
+            wrong += [f"{path.relative_to(SOURCE)}: {name}" for name in ours if name.split(".")[1] not in allowed]
+    assert not wrong
+
+
+def test_only_accelerate_configures_numba():
+    users = {path.parent.name for path in SOURCE.rglob("*.py") for name in imports(path) if name.startswith("numba")}
+    assert users == {"accelerate"}
