@@ -1,0 +1,150 @@
+include: "calibrate_common.smk"
+
+
+if CALIBRATING:
+    TARGETS += CALIBRATION + expand(PASSING, track=CALIBRATED_TRACKS)
+
+    rule collect_classes:
+        input:
+            genome=GENOME,
+            annotation=user_files(CONFIG.get("annotation")),
+            beds=user_files(*CALIBRATING["classes"].values()),
+        output:
+            classes=CLASSES,
+        log:
+            log_file("calibrate/classes"),
+        conda:
+            CONDA
+        threads: 1
+        resources:
+            mem_mb=growing(4000),
+            runtime=growing(60),
+        params:
+            step=settings(
+                "calibration.classes:collect",
+                names=list(CALIBRATING["classes"]),
+                groups=lambda wildcards: planned("groups", []),
+                sites=CALIBRATING["sites"],
+                seed=CONFIG["seed"],
+                version=CALIBRATION_VERSION,
+            ),
+            job=job("calibrate/classes"),
+        shell:
+            STEP
+
+    rule calibrate_track:
+        input:
+            unpack(lambda wildcards: track_inputs(wildcards.track) | {"columns": for_groups(NEUTRAL_COLUMNS)}),
+            files=lambda wildcards: RUN.track_files(wildcards.track),
+            classes=CLASSES,
+        output:
+            result=TRACK_CALIBRATION,
+            passing=PASSING,
+        log:
+            log_file("calibrate/tracks/{track}"),
+        conda:
+            CONDA
+        threads: 1
+        resources:
+            mem_mb=tile_memory,
+            runtime=growing(120),
+        params:
+            step=track_settings(
+                "calibration.track:calibrate",
+                fdr=CALIBRATING["fdr"],
+                sites=CALIBRATING["sites"],
+                power=CALIBRATING["power"],
+                clades=clades_for_power,
+                version=CALIBRATION_VERSION,
+            ),
+            job=job("calibrate/tracks/{track}"),
+        shell:
+            STEP
+
+    rule phylop_power:
+        input:
+            genome=GENOME,
+            model=main_model,
+        output:
+            result=PHYLOP_POWER,
+        log:
+            log_file("calibrate/power"),
+        conda:
+            CONDA
+        threads: 1
+        resources:
+            mem_mb=tile_memory,
+            runtime=growing(120),
+        params:
+            step=settings(
+                "calibration.power:phylop",
+                group=main_group,
+                clades=CONFIG["clades"],
+                seed=CONFIG["seed"],
+                version=CALIBRATION_VERSION,
+            ),
+            job=job("calibrate/power"),
+        shell:
+            STEP
+
+    rule realign:
+        input:
+            model=main_model,
+        output:
+            result=ALIGNMENT_ERROR,
+        log:
+            log_file("calibrate/{aligner}"),
+        wildcard_constraints:
+            aligner=one_of(CALIBRATING["realign"]),
+        conda:
+            CONDA
+        threads: 1
+        resources:
+            mem_mb=growing(2000),
+            runtime=growing(120),
+        params:
+            step=settings(
+                "calibration.realign:realign",
+                reference=CONFIG["reference"],
+                aligner=lambda wildcards: wildcards.aligner,
+                seed=CONFIG["seed"],
+                version=CALIBRATION_VERSION,
+            ),
+            job=job("calibrate/{aligner}"),
+        shell:
+            STEP
+
+    rule join_calibration:
+        input:
+            classes=CLASSES,
+            tracks=expand(TRACK_CALIBRATION, track=CALIBRATED_TRACKS),
+            others=[PHYLOP_POWER] * CALIBRATING["power"]
+            + expand(ALIGNMENT_ERROR, aligner=sorted(set(CALIBRATING["realign"]))),
+        output:
+            summary=CALIBRATION[0],
+            tables=expand(
+                RUN.path("calibration", "{table}.tsv"),
+                table=["thresholds", "false_positives", "classes"]
+                + ["power", "roc"] * CALIBRATING["power"]
+                + ["alignment_error"] * bool(CALIBRATING["realign"]),
+            ),
+            plots=directory(RUN.path("calibration", "plots")),
+        log:
+            log_file("calibrate/join"),
+        localrule: True
+        conda:
+            CONDA
+        threads: 1
+        resources:
+            mem_mb=growing(500),
+            runtime=growing(10),
+        params:
+            step=settings(
+                "calibration.join:join",
+                methods={name: track.method for name, track in RUN.tracks.items()},
+                fdr=CALIBRATING["fdr"],
+                version=CALIBRATION_VERSION,
+            ),
+            job=job("calibrate/join"),
+        shell:
+            STEP

@@ -1,0 +1,29 @@
+# The paths and input functions of calibration.
+from conscan.config import DEFAULT_GROUP
+from conscan.config.calibration import VERSION as CALIBRATION_VERSION, unit_of
+
+CALIBRATING = CONFIG["calibration"]
+# What the report reads: empty when calibration is off.
+CALIBRATION = [RUN.path("calibration", "summary.json")] if CALIBRATING else []
+CLASSES = RUN.path("work", "calibration", "classes.arrays")
+TRACK_CALIBRATION = RUN.path("work", "calibration", "tracks", "{track}.json")
+PHYLOP_POWER = RUN.path("work", "calibration", "power.json")
+ALIGNMENT_ERROR = RUN.path("work", "calibration", "{aligner}.json")
+PASSING = RUN.path("calibration", "passing", "{track}.bed")
+CALIBRATED_TRACKS = [name for name, track in RUN.tracks.items() if unit_of(track)]
+
+
+def main_group(wildcards=None):
+    """The neutral group whose model stands for the genome."""
+    groups = planned("groups", [DEFAULT_GROUP])
+    return DEFAULT_GROUP if DEFAULT_GROUP in groups else groups[0]
+
+
+def main_model(wildcards):
+    plan()  # the groups are known only after the checkpoint
+    return MODEL.format(group=main_group())
+
+
+def clades_for_power(wildcards):
+    """Only DLESS has a power for each clade, so a new clade reruns no other track."""
+    return CONFIG["clades"] if RUN.tracks[wildcards.track].method == "dless" else {}
