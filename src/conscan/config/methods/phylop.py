@@ -15,7 +15,7 @@ from conscan.config.options import (
     TrackOptions,
     option,
 )
-from conscan.errors import ConscanError, suggestion
+from conscan.errors import ConscanError, listing, suggestion
 
 TESTS = ("LRT", "SCORE", "SPH", "GERP")
 MODES = ("CON", "ACC", "NNEUT", "CONACC")
@@ -34,6 +34,14 @@ _NULL_SCALE = Column("null_scale", "double", "Fitted rate of all branches togeth
 _BACKGROUND = Column("background_scale", "double", "Fitted rate outside the foreground")
 _FOREGROUND = Column("foreground_scale", "double", "Fitted rate of the foreground")
 _RATIO = Column("statistic", "double", "Twice the log-likelihood ratio")
+_FEATURE = (
+    Column("start", "uint", "First base, 0-based"),
+    Column("end", "uint", "End, exclusive"),
+    Column("name", "string", "The feature's name"),
+    Column("strand", "string", "+, - or ."),
+    Column("bases", "uint", "Reference bases in the feature's blocks"),
+    Column("status", "string", "tested, or too_little_data"),
+)
 _SIGNIFICANCE = (
     Column("direction", "string", "conserved or accelerated; . where there is no difference"),
     Column("neg_log10_p", "double", "-log10 of the p-value"),
@@ -96,8 +104,13 @@ class PhyloPOptions(TrackOptions):
                     raise ConscanError(f"'{name}' applies to features. Add 'features', or remove '{name}'.")
 
     @property
+    def foreground_names(self) -> list[str]:
+        names = self.branches if self.subtree is None else self.subtree
+        return [names] if isinstance(names, str) else list(names or ())
+
+    @property
     def has_foreground(self) -> bool:
-        return self.subtree is not None or self.branches is not None
+        return bool(self.foreground_names)
 
     @property
     def statistics(self) -> tuple[Column, ...]:
@@ -109,17 +122,21 @@ class PhyloPOptions(TrackOptions):
         if self.test == "SCORE":
             return (*null, _DERIVATIVE, _SCORE_STATISTIC)
         if self.test == "GERP":
-            neutral = Column("neutral", "double", "Substitutions expected on the tree that the bases span")
-            return (*scales, neutral, Column("statistic", "double", "Rejected substitutions"))
+            species = Column("species", "uint", "Species with a base")
+            neutral = Column("neutral", "double", "The length of the tree that those species span")
+            return (*scales, species, neutral, Column("statistic", "double", "Rejected substitutions a site"))
         fitted = scales if self.fit_scale else ()
         if not self.has_foreground:
             return (*fitted, *_counts("", "on the tree"))
         marginal = Column("marginal_neg_log10_p", "double", "-log10 p of the foreground's count, whatever the total")
         return (*fitted, *_counts("foreground_", "in the foreground"), *_counts("background_", "outside it"), marginal)
 
+    @property
+    def table_columns(self) -> tuple[Column, ...]:
+        return (*_FEATURE, *self.statistics, *_SIGNIFICANCE)
+
     def outputs(self) -> tuple[Output, ...]:
-        names = self.subtree or self.branches or ()
-        where = f" in {names if isinstance(names, str) else ', '.join(names)}, against the other branches" * bool(names)
+        where = f" in {listing(self.foreground_names)}, against the other branches" if self.has_foreground else ""
         if self.features is None:
             unit = f"windows of {self.window} bases" if self.window > 1 else "single bases"
             rejected = self.test == "GERP" and self.pvalues == "asymptotic"
@@ -130,14 +147,4 @@ class PhyloPOptions(TrackOptions):
         description = (
             f"Features that are {kind}{where}, by the {self.test} test at a false discovery rate of {self.fdr:g}."
         )
-        columns = (
-            Column("start", "uint", "First base, 0-based"),
-            Column("end", "uint", "End, exclusive"),
-            Column("name", "string", "The feature's name"),
-            Column("strand", "string", "+, - or ."),
-            Column("bases", "uint", "Reference bases in the feature's blocks"),
-            Column("status", "string", "tested, or too_little_data"),
-            *self.statistics,
-            *_SIGNIFICANCE,
-        )
-        return Elements("", f"phyloP {kind} features", description, _SIGNIFICANCE), Table("", columns)
+        return Elements("", f"phyloP {kind} features", description, _SIGNIFICANCE), Table("", self.table_columns)

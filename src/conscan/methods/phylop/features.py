@@ -1,13 +1,17 @@
 """Choosing the features to test, and judging them over the whole genome."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from conscan.alignment.intervals import Features
+from conscan.config.methods.phylop import PhyloPOptions
 from conscan.methods.scorer import Records, Summary
 from conscan.methods.statistics import benjamini_hochberg
 
+_SHORT, _EXCLUDED = "features left out: shorter than min_length", "features left out: excluded"
+_OUTSIDE = "features left out: outside the aligned part of the regions"
 TESTED, TOO_LITTLE_DATA = "tested", "too_little_data"
 #: A BED score is this many times -log10 p, up to 1000.
 _BED_SCORE = 50
@@ -29,28 +33,37 @@ def choose(
     excluded = np.zeros(len(which), bool)
     if exclude is not None:
         excluded[owners[exclude.covered.overlap(starts, ends) > 0]] = True
-    counts = {"features left out: shorter than min_length": short, "features left out: excluded": excluded & ~short}
+    counts = {_SHORT: short, _EXCLUDED: excluded & ~short}
     return which[~short & ~excluded], {name: int(mask.sum()) for name, mask in counts.items() if mask.any()}
 
 
-def judged(records: Callable[[], Iterable[Records]], fdr: float, summary: Summary) -> Iterator[Records]:
-    """Add q-values. All rows go to the table, and the significant ones to the BED."""
+def judged(
+    records: Callable[[], Iterable[Records]], options: PhyloPOptions, given: int, summary: Summary
+) -> Iterator[Records]:
+    """Add q-values. All rows go to the table, and the significant ones to the BED. `given` counts the features."""
     tests = [part.columns["neg_log10_p"][part.columns["status"] == TESTED] for part in records()]
-    q_values = benjamini_hochberg(np.concatenate([np.empty(0), *tests]))
-    done = features = 0
+    # SPH's CONACC reports the smaller of two one-sided p-values, so it has had two chances.
+    chances = 2 if (options.test, options.mode, options.pvalues) == ("SPH", "CONACC", "asymptotic") else 1
+    q_values = benjamini_hochberg(np.concatenate([np.empty(0), *tests]) - math.log10(chances))
+    done = rows = 0
     for part in records():
         tested = part.columns["status"] == TESTED
         q = np.ones(len(part))
         q[tested] = q_values[done : done + tested.sum()]
-        done, features = done + int(tested.sum()), features + len(part)
+        done, rows = done + int(tested.sum()), rows + len(part)
         columns = part.columns | {"q": q}
         yield Records(part.chrom, columns, ".tsv")
-        if (q <= fdr).any():
+        if (q <= options.fdr).any():
             score = np.minimum(np.rint(_BED_SCORE * columns["neg_log10_p"]), 1000).astype(np.int64)
-            yield Records(part.chrom, columns | {"score": score}, ".bed").where(q <= fdr)
-    summary.statistics |= {"features": features, "tested": done, "significant": int((q_values <= fdr).sum())}
+            yield Records(part.chrom, columns | {"score": score}, ".bed").where(q <= options.fdr)
+    summary.statistics |= {"features": rows, "tested": done, "significant": int((q_values <= options.fdr).sum())}
+    filtered = summary.counts.get(_SHORT, 0) + summary.counts.get(_EXCLUDED, 0)
+    if outside := given - rows - filtered:
+        summary.counts[_OUTSIDE] = outside
     if not done:
-        cause = (
-            f"all {features:,} have too little data" if features else "none lies in the regions and passes the filters"
+        summary.warnings.append(
+            f"No feature was tested. Of {given:,}, {rows:,} have too little data, {filtered:,} fail 'min_length' or "
+            f"'exclude', and {outside:,} lie outside the alignment or the regions."
         )
-        summary.warnings.append(f"No feature was tested: {cause}.")
+    elif outside:
+        summary.warnings.append(f"{outside:,} of {given:,} features lie outside the alignment or the regions.")

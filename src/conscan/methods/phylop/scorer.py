@@ -9,7 +9,7 @@ import numpy as np
 from conscan.alignment.columns import TILE, Alignment, Columns, Region
 from conscan.alignment.intervals import NO_FEATURES
 from conscan.config.methods.phylop import PhyloPOptions
-from conscan.errors import ConscanError
+from conscan.errors import ConscanError, listing
 from conscan.methods.phylop.features import TESTED, TOO_LITTLE_DATA, blocks_of, choose, judged
 from conscan.methods.phylop.scores import Scores, Test
 from conscan.methods.phylop.spans import spans_of, tile_reader
@@ -25,24 +25,21 @@ _TESTS = {
     ("LRT", False): "whole_tree:LikelihoodRatio",
     ("GERP", False): "whole_tree:Gerp",
     ("LRT", True): "foreground:ForegroundRatio",
-    ("SCORE", False): "score_test:ScoreTest",
-    ("SCORE", True): "score_test:ForegroundScoreTest",
-    ("SPH", False): "sph_test:Sph",
-    ("SPH", True): "sph_test:ForegroundSph",
+    ("SCORE", False): "rao:ScoreTest",
+    ("SCORE", True): "rao:ForegroundScoreTest",
+    ("SPH", False): "counts:CountTest",
+    ("SPH", True): "counts:ForegroundCountTest",
 }
 
 
 def foreground_of(model: NeutralModel, options: PhyloPOptions, context: Context) -> np.ndarray | None:
     """The tested branches as a mask over nodes; None where the test is of all branches."""
-    tree = model.tree
-    if options.subtree is not None:
-        names, mask = [options.subtree], tree.clade(context.node(model, options.subtree))
-    elif options.branches is not None:
-        names = [options.branches] if isinstance(options.branches, str) else options.branches
-        mask = np.isin(np.arange(len(tree)), [context.node(model, name) for name in names])
-    else:
+    if not options.has_foreground:
         return None
-    named = ", ".join(names)
+    tree, named = model.tree, listing(options.foreground_names)
+    nodes = [context.node(model, name) for name in options.foreground_names]
+    mask = np.isin(np.arange(len(tree)), nodes) if options.subtree is None else tree.clade(nodes[0])
+    mask[tree.root] = False
     if not tree.branch_lengths[~mask].any():
         raise ConscanError(f"The foreground ({named}) is the whole tree, with nothing to compare it to. Name a part.")
     if not tree.branch_lengths[mask].any():
@@ -113,15 +110,19 @@ class PhyloP(Scorer):
         exclude = self.context.features.get("exclude", {}).get(region.chrom)
         read = tile_reader(alignment, region.chrom)
 
-        def starting(start: int, end: int) -> tuple[np.ndarray, dict[str, int]]:
-            which = np.arange(*np.searchsorted(features.starts, (start, end)))
-            return choose(features, which, self.options.min_length, exclude)
+        def starting(start: int, end: int) -> np.ndarray:
+            return np.arange(*np.searchsorted(features.starts, (start, end)))
 
-        wanted, counts = starting(region.start, region.end)
+        own = starting(region.start, region.end)
+        # Regions begin at a chromosome's first aligned tile, so no other will take a feature that starts before it.
+        early = np.flatnonzero(features.ends[: len(starting(0, region.start))] > region.start)
+        if len(early) and next(iter(alignment.tiles(Region(region.chrom, 0, region.start))), None) is None:
+            own = np.concatenate((early, own)) if read(region.start // TILE) else own
+        wanted, counts = choose(features, own, self.options.min_length, exclude)
         yield Counts(counts)
         # All features that start in a tile are fitted together, so not even rounding depends on the region's ends.
         for number in np.unique(features.starts[wanted] // TILE).tolist():
-            which, _ = starting(number * TILE, (number + 1) * TILE)
+            which, _ = choose(features, starting(number * TILE, (number + 1) * TILE), self.options.min_length, exclude)
             starts, ends, owners = blocks_of(features, which)
             scores = self._reported(spans_of(read, len(alignment.species), starts, ends, owners, len(which)))
             direction = np.sign(scores.direction * scores.tested).astype(int)
@@ -133,6 +134,7 @@ class PhyloP(Scorer):
                 "bases": np.bincount(owners, ends - starts).astype(np.int64),
                 "status": np.where(scores.tested, TESTED, TOO_LITTLE_DATA),
                 "direction": np.array([".", "conserved", "accelerated"])[direction],
+                "test_score": scores.score,
                 "neg_log10_p": np.abs(scores.score),
             }
             yield Records(region.chrom, columns | scores.details).where(np.isin(which, wanted))
@@ -142,4 +144,4 @@ class PhyloP(Scorer):
         cls, options: PhyloPOptions, context: Context, records: Callable[[], Iterable[Records]], summary: Summary
     ) -> Iterator[Records]:
         if options.features is not None:
-            yield from judged(records, options.fdr, summary)
+            yield from judged(records, options, sum(map(len, context.features["features"].values())), summary)

@@ -7,16 +7,17 @@ import numpy as np
 from conscan.methods.phylop.scores import Scores, Test, against_mode, chi_square_scores
 from conscan.methods.phylop.units import Sites, Units
 from conscan.methods.scale_fit import SEVERAL, Page, ScaleFit, ScaleFitter, base_kinds, maximise
-from conscan.phylo.codes import GAP
+from conscan.phylo.codes import ABSENT, GAP, count_below
 from conscan.phylo.pruning import Curves
 from conscan.phylo.spanned import spanned_lengths
 
 #: GERP++ caps the fitted rate at this many times the neutral one (Davydov et al. 2010).
 GERP_MAX_SCALE = 3.0
+_ROWS_AT_ONCE = 64
 
 
 def base_counts(codes: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    return (codes < GAP).sum(axis=0, dtype=np.uint16)[columns]
+    return count_below(codes, GAP)[columns]
 
 
 def _variation(codes: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -60,22 +61,32 @@ class LikelihoodRatio(Test):
         return Scores(score, direction, fit.informative, {"scale": scale, "statistic": statistic})
 
 
-class Gerp(LikelihoodRatio):
-    """Rejected substitutions (Cooper et al. 2005). They have no null distribution: p is the likelihood ratio's."""
+def _rows_with_bases(units: Units, species: int) -> Sites:
+    """A column for each unit, with a base in the rows that have one anywhere in it."""
+    if isinstance(units, Sites):
+        return units
+    codes = np.empty((species, len(units)), np.uint8)
+    for first in range(0, species, _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        bases = units.total(lambda codes, columns, rows=rows: codes[rows].T[columns] < GAP)  # type: ignore[misc]
+        codes[rows] = np.where(bases.T > 0, 0, ABSENT)
+    return Sites(codes)
 
-    def _spanned(self, codes: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        species = base_counts(codes, columns)
-        return np.column_stack((spanned_lengths(self.model.tree, codes)[columns], species >= 3, species))
+
+class Gerp(LikelihoodRatio):
+    """Rejected substitutions a site (Cooper et al. 2005). They have no null distribution: p is the likelihood ratio's."""
 
     def __call__(self, units: Units) -> Scores:
-        fit = fit_scale(self.fitter, units)
-        neutral, deep_columns, bases = units.total(self._spanned).T
-        tested = deep_columns > 0
+        fit, tree = fit_scale(self.fitter, units), self.model.tree
+        rows = _rows_with_bases(units, len(tree.leaves))
+        species = base_counts(rows.codes, rows.columns)
+        tested = fit.informative & (species >= 3)
+        neutral = spanned_lengths(tree, rows.codes)[rows.columns] * tested
         scale = np.where(tested, np.minimum(fit.scale, GERP_MAX_SCALE), 1.0)
         rejected = neutral * (1 - scale)
-        details = {"scale": scale, "neutral": neutral * tested, "statistic": rejected, "species": bases / units.sizes}
+        details = {"scale": scale, "species": species, "neutral": neutral, "statistic": rejected}
         if self.options.features is not None:
             ratio = 2 * fit.gain * (tested & ~against_mode(self.mode, rejected))
             details["neg_log10_p"] = np.abs(chi_square_scores(self.mode, ratio, rejected))
         score = 0.0 - rejected if self.mode == "ACC" else np.abs(rejected) if self.mode == "NNEUT" else rejected
-        return Scores(score + 0.0, rejected, tested, details)
+        return Scores(score, rejected, tested, details)

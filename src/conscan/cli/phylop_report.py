@@ -1,0 +1,128 @@
+"""SPH's outputs for a whole alignment as one element: its report, and the prior and posterior distributions."""
+
+import argparse
+import math
+import sys
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from conscan.alignment.intervals import Intervals
+from conscan.cli.phylop_tables import p_text
+from conscan.config.methods.phylop import PhyloPOptions
+from conscan.formats.wig import format_rows
+from conscan.methods.phylop.counts import CountTest, ForegroundCountTest
+from conscan.methods.phylop.scorer import PhyloP, foreground_of
+from conscan.methods.phylop.units import Ranges, Spans
+from conscan.methods.scorer import Context
+from conscan.methods.sph.element import Part, Sph
+from conscan.methods.sph.null import Null
+from conscan.methods.sph.whole import sum_distribution
+from conscan.phylo.codes import ABSENT, GAP
+from conscan.phylo.jets import BACKGROUND, BACKGROUND_2, FOREGROUND, FOREGROUND_2
+from conscan.phylo.model import NeutralModel
+from conscan.steps.genome import Genome
+
+#: A distribution is printed up to its last entry above this.
+_PRINTED = 1e-10
+_CENTRAL = (0.025, 0.975)
+
+
+def _aligned(genome: Genome) -> Iterator[Ranges]:
+    """The columns that some block covers, as ranges of one unit."""
+    for region in genome.regions():
+        for tile in genome.alignment.tiles(region):
+            runs = Intervals.from_mask(tile.present > 0)
+            yield Ranges(tile.codes, runs.starts, runs.ends, np.zeros(len(runs), np.int64))
+
+
+def _whole(scorer: PhyloP, genome: Genome) -> tuple[Sph, int, np.ndarray]:
+    """The distributions, the number of columns, and the sum of their posterior cumulants."""
+    assert isinstance(scorer.test, CountTest | ForegroundCountTest)
+    size = sum(int((ranges.ends - ranges.starts).sum()) for ranges in _aligned(genome))
+    return scorer.test.sph, size, scorer.test.posterior(Spans(lambda: _aligned(genome), np.array([size])))[0][0]
+
+
+def _moments(part: Part, null: Null, size: int, where: str) -> str:
+    def below(count: int) -> float:
+        return math.exp(null.tails(np.array([size]), np.array([count])).lower[0])
+
+    counts = range(int(part.prior_mean + 10 * math.sqrt(part.prior_variance)) + 10)
+    low, high = (bisect_left(counts, share, key=below) for share in _CENTRAL)
+    return (
+        f"null distrib{where}: mean = {part.prior_mean:f}, var = {part.prior_variance:f}, 95% c.i. = [{low}, {high}]\n"
+        f"posterior distrib{where}: mean = {part.posterior_mean:f}, var = {part.posterior_variance:f}\n"
+    )
+
+
+def _p_values(conservation: float, acceleration: float, where: str) -> str:
+    return (
+        f"p-value of conservation{where}: {p_text(conservation)}\n"
+        f"p-value of acceleration{where}: {p_text(acceleration)}\n"
+    )
+
+
+def print_report(scorer: PhyloP, genome: Genome, args: argparse.Namespace) -> None:
+    sph, size, sums = _whole(scorer, genome)
+    inside, outside = sph.judge(size, sums, scorer.foreground)
+    title = f"P-values for number of substitutions observed in '{args.alignment}' given '{args.model}'"
+    if outside is None or scorer.foreground is None:
+        paragraphs = [_p_values(inside.conservation, inside.acceleration, ""), _moments(inside, sph.null, size, "")]
+    else:
+        title += f",\nconsidering subtree/supertree beneath/above node '{args.subtree or args.branch}'"
+        joint = sph.joint_null(scorer.foreground)
+        paragraphs = [
+            _p_values(inside.conservation, inside.acceleration, " in subtree"),
+            _p_values(outside.conservation, outside.acceleration, " in supertree"),
+            _p_values(inside.conditional_conservation, inside.conditional_acceleration, " in subtree given total"),
+            _moments(inside, joint.foreground, size, " in subtree"),
+            _moments(outside, joint.background, size, " in supertree"),
+        ]
+    print(f"\n*****\n{title}\n*****\n", *paragraphs, sep="\n")
+
+
+def _summary(name: str, probabilities: np.ndarray) -> str:
+    counts = np.arange(len(probabilities))
+    mean = probabilities @ counts
+    low, high = np.searchsorted(np.cumsum(probabilities), _CENTRAL)
+    return (
+        f"#E[{name}] = {mean:.3f}; Var[{name}] = {probabilities @ (counts - mean) ** 2:.3f}; 95% c.i. = [{low}, {high}]"
+    )
+
+
+def _print_distribution(joint: np.ndarray, given: str, args: argparse.Namespace) -> None:
+    """`joint` is by the count in the foreground, then by that on the other branches."""
+    rows, columns = (np.flatnonzero(joint.max(axis) > _PRINTED)[-1] + 1 for axis in (1, 0))
+    if (name := args.subtree or args.branch) is None:
+        print(f"#Let n be no. substitutions {given}.", _summary("n", joint[0]), "#n p(n)", sep="\n", flush=True)
+        sys.stdout.buffer.write(format_rows([np.arange(columns), joint[0, :columns]], [0, 6]))
+        return
+    print(f"#Let n1 be no. substitutions in supertree above '{name}' (excluding leading branch) {given}.")
+    print(f"#Let n2 be no. substitutions in subtree beneath '{name}' (including leading branch) {given}.")
+    print(_summary("n1", joint.sum(0)), _summary("n2", joint.sum(1)), sep="\n")
+    print("\n#element at row n1 and col n2 in table below is p(n1, n2)", flush=True)
+    sys.stdout.buffer.write(format_rows(list(joint[:rows, :columns]), [6] * rows))
+
+
+def print_prior(model: NeutralModel, options: PhyloPOptions, args: argparse.Namespace) -> None:
+    site = Sph(model).counts.distribution(foreground_of(model, options, Context()))
+    means, variances = (
+        args.null * np.array([(null.mean, null.variance) for null in map(Null, (site.sum(1), site.sum(0)))]).T
+    )
+    joint = sum_distribution([(site, args.null)], means, variances)
+    _print_distribution(joint, f"in {args.null} sites given '{args.model}'", args)
+
+
+def print_posterior(scorer: PhyloP, genome: Genome, args: argparse.Namespace) -> None:
+    sph, _, sums = _whole(scorer, genome)
+
+    def sites() -> Iterator[tuple[np.ndarray, int]]:
+        for codes, *_ in _aligned(genome):
+            columns = np.minimum(codes.T[(codes != ABSENT).any(0)], GAP)
+            for column, copies in Counter(map(bytes, columns)).items():
+                yield sph.counts.distribution(scorer.foreground, np.frombuffer(column, np.uint8), 1e-30), copies
+
+    joint = sum_distribution(sites(), sums[[FOREGROUND, BACKGROUND]], sums[[FOREGROUND_2, BACKGROUND_2]])
+    _print_distribution(joint, f"given '{args.model}' and '{args.alignment}'", args)

@@ -1,0 +1,155 @@
+"""phyloP's tables of bases and of features."""
+
+import argparse
+import math
+import sys
+from collections.abc import Mapping
+
+import numpy as np
+
+from conscan.alignment.columns import Region
+from conscan.alignment.intervals import Intervals
+from conscan.cli.common import warn
+from conscan.config.methods.phylop import PhyloPOptions
+from conscan.formats.tables import cells, lines
+from conscan.formats.wig import format_rows
+from conscan.methods.phylop.scorer import PhyloP
+from conscan.methods.scan import map_pieces, score_whole
+from conscan.methods.scorer import Records, Summary
+from conscan.steps.genome import Genome
+
+_DECIMALS = 5
+#: PHAST gives the foreground's scale relative to the background's, which must then not be 0.
+_LEAST_SCALE = 10.0**-_DECIMALS
+
+
+def _statistics(options: PhyloPOptions, found: Mapping[str, np.ndarray], score: np.ndarray) -> dict[str, np.ndarray]:
+    """PHAST's columns, but for the p-value."""
+    if options.test == "GERP":
+        observed = found["neutral"] * found["scale"]
+        return {"nneut": found["neutral"], "nobs": observed, "nrej": score, "nspec": found["species"]}
+    if options.test == "LRT" and options.has_foreground:
+        outside, inside = found["background_scale"], found["foreground_scale"]
+        scale = np.where(inside > 0, np.maximum(outside, _LEAST_SCALE), outside)
+        relative = np.divide(inside, scale, out=np.ones(len(scale)), where=scale > 0)
+        fits = {"null_scale": found["null_scale"], "alt_scale": scale, "alt_subscale": relative}
+        return fits | {"lnlratio": found["statistic"] / 2}
+    if options.test == "LRT":
+        return {"scale": found["scale"], "lnlratio": found["statistic"] / 2}
+    if options.test == "SCORE":
+        names = {"deriv": "derivative"}
+        if options.has_foreground:
+            names = {"scale": "null_scale", "deriv": "null_derivative", "subderiv": "derivative"}
+        return {theirs: found[ours] for theirs, ours in names.items()} | {"teststat": found["statistic"]}
+    stages = {"post": "posterior"} if options.features is None else {"prior": "prior", "post": "posterior"}
+    parts = {"_sub": "foreground_", "_sup": "background_"} if options.has_foreground else {"": ""}
+    return {
+        f"{stage}_{moment}{part}": found[f"{our_part}{our_stage}_{our_moment}"]
+        for stage, our_stage in stages.items()
+        for part, our_part in parts.items()
+        for moment, our_moment in (("mean", "mean"), ("var", "variance"))
+    }
+
+
+def _decimals(options: PhyloPOptions, names: list[str]) -> list[int]:
+    return [0 if name == "nspec" else 3 if options.test == "GERP" else _DECIMALS for name in names]
+
+
+def _neutral_line(found: Mapping[str, np.ndarray]) -> str:
+    parts = {"": ""} if "prior_mean" in found else {"_sub": "foreground_", "_sup": "background_"}
+    moments = (
+        f"mean{part} = {found[f'{ours}prior_mean'][0]:.3f} var{part} = {found[f'{ours}prior_variance'][0]:.3f}"
+        for part, ours in parts.items()
+    )
+    return f"#neutral {' '.join(moments)}\n"
+
+
+def print_bases(scorer: PhyloP, genome: Genome, chrom: str | None) -> int:
+    """Returns the number of bases with too little data."""
+    options, out = scorer.options, sys.stdout.buffer
+
+    def table(found: Mapping[str, np.ndarray], score: np.ndarray) -> dict[str, np.ndarray]:
+        p_values = {} if options.test == "GERP" else {"pval": np.copysign(10.0 ** -np.abs(score), score)}
+        return _statistics(options, found, score) | p_values
+
+    def work(piece: Region) -> tuple[list[tuple[str, int, int, bytes]], int]:
+        runs, untested = [], 0
+        for tile, offsets, scores in scorer.tile_scores(genome.alignment, piece):
+            columns = table(scores.details, scores.score)
+            text = format_rows(list(columns.values()), _decimals(options, list(columns)))
+            line_starts = np.concatenate(([0], np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1))
+            scored = Intervals.from_mask(tile.scorable, tile.start)
+            cuts = line_starts[np.searchsorted(tile.start + offsets, [*scored.starts, tile.end])].tolist()
+            spans = zip(scored.starts.tolist(), scored.ends.tolist(), cuts[:-1], cuts[1:], strict=True)
+            runs += [(tile.chrom, start, end, text[first:last]) for start, end, first, last in spans]
+            untested += int((~scores.tested).sum())
+        return runs, untested
+
+    sample = scorer.score_columns(np.zeros((len(genome.alignment.species), 1), np.uint8))
+    neutral = _neutral_line(sample.details) if options.test == "SPH" else ""
+    out.write(f"{neutral}#{' '.join(table(sample.details, sample.score))}\n".encode())
+    following, total = None, 0
+    for runs, untested in map_pieces(work, genome.regions(), scorer.context.threads):
+        total += untested
+        for name, start, end, text in runs:
+            if following != (name, start):
+                out.write(f"fixedStep chrom={chrom or name} start={start + 1} step=1\n".encode())
+            out.write(text)
+            following = name, end
+    return total
+
+
+def p_text(neg_log10_p: float) -> str:
+    """A p-value in exponent notation, however small."""
+    exponent = math.ceil(neg_log10_p - 2e-7)
+    return f"{10 ** (exponent - neg_log10_p):.6f}e{-exponent:+03d}"
+
+
+def _signed_p(score: float) -> str:
+    """Five decimals, as PHAST prints them, where that leaves two digits."""
+    return "-" * (score < 0) + (f"{10 ** -abs(score):.{_DECIMALS}f}" if abs(score) < 4 else p_text(abs(score)))
+
+
+def _feature_cells(options: PhyloPOptions, found: Mapping[str, np.ndarray]) -> dict[str, list[str]]:
+    place = {name: cells(found[name]) for name in ("start", "end", "name")}
+    statistics = _statistics(options, found, found["test_score"])
+    decimals = zip(statistics.items(), _decimals(options, list(statistics)), strict=True)
+    numbers = {name: [f"{value:.{places}f}" for value in column.tolist()] for (name, column), places in decimals}
+    p_values = {} if options.test == "GERP" else {"pval": list(map(_signed_p, found["test_score"].tolist()))}
+    return place | numbers | p_values
+
+
+def _gff_cells(found: Mapping[str, np.ndarray]) -> list[list[str]]:
+    rows, names = len(found["start"]), cells(found["name"], for_spreadsheets=False)
+    return [
+        ["conscan"] * rows,
+        ["feature"] * rows,
+        cells(found["start"] + 1),
+        cells(found["end"]),
+        [f"{score:.3f}" for score in found["test_score"].tolist()],
+        found["strand"].tolist(),
+        ["."] * rows,
+        ['id "{}"'.format(name.replace("%", "%25").replace('"', "%22").replace(";", "%3B")) for name in names],
+    ]
+
+
+def print_features(scorer: PhyloP, genome: Genome, args: argparse.Namespace) -> int:
+    """Returns the number of features with too little data."""
+    options, summary, header = scorer.options, Summary(), not args.gff_scores
+    for part in score_whole(PhyloP, scorer.model, options, scorer.context, genome.alignment, genome.regions(), summary):
+        if not isinstance(part, Records) or part.suffix != ".tsv":
+            continue
+        if args.gff_scores:
+            sys.stdout.write(lines(part.chrom, _gff_cells(part.columns)))
+            continue
+        if args.full_table:
+            first, table = "chrom", {column.name: cells(part.columns[column.name]) for column in options.table_columns}
+        else:
+            first, table = "#chr", _feature_cells(options, part.columns)
+        if header:
+            print(first, *table, sep="\t")
+            header = False
+        sys.stdout.write(lines(cells(np.array([part.chrom]))[0], list(table.values())))
+    for message in summary.warnings:
+        warn(message)
+    return summary.statistics["features"] - summary.statistics["tested"]

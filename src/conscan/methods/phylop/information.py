@@ -1,0 +1,143 @@
+"""The Fisher information of a column about the log scales, given which of its rows have a base.
+
+It is the mean curvature of the log-likelihood over a fixed sample of simulated columns, with the other rows masked.
+In the log scale that curvature hardly depends on the data, so a small sample gives the mean to a percent or two.
+Neighbouring columns differ in a few rows, so only the nodes above those rows are computed again.
+"""
+
+import numpy as np
+
+from conscan.accelerate import bare_kernel, inline
+from conscan.accelerate.memory import aligned_empty
+from conscan.accelerate.vector import LANES, load, splat, total
+from conscan.phylo.codes import GAP
+from conscan.phylo.jet_steps import BOTH, CROSS, PARTS, at_root, leaf, multiply, tabled_branch, widen
+from conscan.phylo.jets import TabledJets
+from conscan.phylo.model import NeutralModel
+from conscan.phylo.sampling import sample_columns
+
+_GROUPS = 4
+SAMPLE = _GROUPS * LANES
+
+
+class Information:
+    """At one scale of a model without gamma rates. Safe to call from several threads."""
+
+    def __init__(self, model: NeutralModel, foreground: np.ndarray | None, scale: float = 1.0) -> None:
+        tree = self._tree = model.tree
+        self.jets = TabledJets.in_log_scale(model, scale)
+        self._frequencies = model.frequencies.astype(np.float32)
+        self._sample = np.ascontiguousarray(sample_columns(model, SAMPLE, np.random.default_rng(1), scale))
+        self._parameters = np.zeros(len(tree), np.int64) if foreground is None else foreground.astype(np.int64)
+        before = np.concatenate(([0], np.cumsum(self._parameters)))
+        inside, size = before[1:] - before[tree.first_leaves], np.arange(len(tree)) + 1 - tree.first_leaves
+        self._kinds = np.where(inside == 0, 0, np.where(inside == size, 1, BOTH))
+
+    def __call__(self, codes: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """(columns, 3): about the background's scale, about the foreground's, and the mixed term."""
+        tree = self._tree
+        if len(codes) != len(tree.leaves):
+            raise ValueError(f"expected {len(tree.leaves)} rows, got {len(codes)}")
+        found = np.empty((len(columns), 3))
+        _information(
+            tree.children,
+            tree.parents,
+            tree.leaves,
+            self._parameters,
+            self._kinds,
+            self._frequencies,
+            self.jets.tables[0],
+            self._sample,
+            np.ascontiguousarray(codes),
+            np.ascontiguousarray(columns, np.int64),
+            np.zeros(len(tree), np.int64),
+            np.ones(len(tree), bool),
+            aligned_empty(((len(tree) + 2) * _GROUPS, PARTS, 4, LANES), np.float32),
+            found,
+        )
+        return found
+
+
+@inline
+def _source(stack: np.ndarray, kinds: np.ndarray, child: int, group: int, wide: bool, side: int) -> int:
+    """The slot of a child's jet; a widened copy where its parent needs one."""
+    if not wide or kinds[child] == BOTH:
+        return child * _GROUPS + group
+    widen(stack, len(kinds) * _GROUPS + side, child * _GROUPS + group, kinds[child])
+    return len(kinds) * _GROUPS + side
+
+
+@inline
+def _curvatures(stack: np.ndarray, node: int, kind: int, frequencies: np.ndarray, found: np.ndarray) -> None:
+    found[0] = found[1] = found[2] = 0.0
+    mixed = splat(stack, 0)
+    for parameter in range(2 if kind == BOTH else 1):
+        squares = seconds = splat(stack, 0)
+        for slot in range(node * _GROUPS, (node + 1) * _GROUPS):
+            inverse = 1.0 / at_root(stack, slot, 0, frequencies)
+            slope = at_root(stack, slot, 1 + 2 * parameter, frequencies) * inverse
+            squares += slope * slope
+            seconds += at_root(stack, slot, 2 + 2 * parameter, frequencies) * inverse
+            if parameter == 1:
+                mixed += (
+                    slope * at_root(stack, slot, 1, frequencies) - at_root(stack, slot, CROSS, frequencies)
+                ) * inverse
+        # The squared slope has the same mean. On a saturated tree, where the curvature is noisy, it is the floor.
+        found[parameter if kind == BOTH else kind] = max(total(squares - seconds), 0.25 * total(squares)) / SAMPLE
+    if kind == BOTH:
+        found[2] = total(mixed) / SAMPLE
+
+
+@bare_kernel
+def _information(
+    children: np.ndarray,
+    parents: np.ndarray,
+    leaves: np.ndarray,
+    parameters: np.ndarray,
+    kinds: np.ndarray,
+    frequencies: np.ndarray,
+    tables: np.ndarray,
+    sample: np.ndarray,
+    codes: np.ndarray,
+    columns: np.ndarray,
+    bases: np.ndarray,
+    stale: np.ndarray,
+    stack: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    """`bases` counts the bases below each node in the current column, and `stale` marks jets that are out of date."""
+    for row, node in enumerate(leaves):
+        stale[node] = False
+        for group in range(_GROUPS):
+            leaf(stack, node * _GROUPS + group, tables[node], load(sample, row * SAMPLE + group * LANES))
+    root = len(parents) - 1
+    for index in range(len(columns)):
+        column, changed = np.uintp(columns[index]), index == 0
+        for row in range(len(leaves)):
+            node = leaves[row]
+            change = np.int64(codes[row, column] < GAP) - bases[np.uintp(node)]
+            if change:
+                changed = True
+                bases[node] += change
+                while node != root:
+                    node = parents[np.uintp(node)]
+                    bases[np.uintp(node)] += change
+                    stale[np.uintp(node)] = True
+        if not changed or bases[root] < 2:
+            for k in range(3):
+                found[index, k] = 0.0 if bases[root] < 2 else found[index - 1, k]
+            continue
+        for node in range(len(parents)):
+            if stale[node] & (bases[node] > 0):
+                stale[node], wide = False, kinds[node] == BOTH
+                left, right = children[node, 0], children[node, 1]
+                for group in range(_GROUPS):
+                    slot = node * _GROUPS + group
+                    source = _source(stack, kinds, left if bases[left] else right, group, wide, 0)
+                    if bases[left] and bases[right]:
+                        multiply(stack, slot, source, _source(stack, kinds, right, group, wide, 1), wide)
+                        source = slot
+                    tabled_branch(stack, slot, source, tables[node], 1 + 2 * parameters[node] * wide, wide)
+            if bases[node] == bases[root]:
+                _curvatures(stack, node, kinds[node], frequencies, found[index])
+                break

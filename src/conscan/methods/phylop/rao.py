@@ -1,0 +1,91 @@
+"""Rao's score test: the squared slope of the log-likelihood under the null, over the Fisher information."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from conscan.config.methods.phylop import PhyloPOptions
+from conscan.errors import ConscanError
+from conscan.methods.phylop.foreground import comparable
+from conscan.methods.phylop.information import Information
+from conscan.methods.phylop.scores import Scores, Test, against_mode, chi_square_scores
+from conscan.methods.phylop.units import Units
+from conscan.methods.phylop.whole_tree import fit_scale
+from conscan.methods.scale_fit import ScaleFitter
+from conscan.phylo.jets import BACKGROUND, SLOPES, ScaledJets
+from conscan.phylo.model import NeutralModel
+
+#: The information is interpolated between null scales this far apart in their logarithm.
+_LEVEL = 0.5
+#: Below the first it is proportional to the scale; a null scale above the second is taken to be that.
+_MIN_SCALE, _MAX_SCALE = math.exp(-5.0), math.exp(3.0)
+#: Less information than this is rounding.
+_NO_INFORMATION = 1e-12
+
+
+class _ScoreTest(Test):
+    def __init__(self, model: NeutralModel, options: PhyloPOptions, foreground: np.ndarray | None) -> None:
+        if len(model.category_rates) > 1:
+            raise ConscanError(
+                "The SCORE test does not support a neutral model with gamma rates. "
+                "Use the LRT, or a model with one rate category."
+            )
+        super().__init__(model, options, foreground)
+
+    def _scores(self, slope: np.ndarray, information: np.ndarray, tested: np.ndarray, **details: np.ndarray) -> Scores:
+        counted = tested & (information > _NO_INFORMATION) & ~against_mode(self.mode, -slope)
+        statistic = np.divide(slope**2, information, out=np.zeros(len(slope)), where=counted)
+        score = chi_square_scores(self.mode, statistic, -slope)
+        return Scores(score, -slope, tested, details | {"statistic": statistic})
+
+
+class ScoreTest(_ScoreTest):
+    def __init__(self, model: NeutralModel, options: PhyloPOptions, foreground: None) -> None:
+        super().__init__(model, options, foreground)
+        self._information = Information(model, None)
+
+    def _terms(self, codes: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        slopes = self._information.jets(codes, columns)[:, BACKGROUND]
+        return np.column_stack((slopes, self._information(codes, columns)[:, 0]))
+
+    def __call__(self, units: Units) -> Scores:
+        slope, information = units.total(self._terms).T
+        tested = information > _NO_INFORMATION
+        slope = np.where(tested, slope, 0.0)
+        return self._scores(slope, information, tested, derivative=slope)
+
+
+class ForegroundScoreTest(_ScoreTest):
+    """The null is one fitted scale for all branches."""
+
+    def __init__(self, model: NeutralModel, options: PhyloPOptions, foreground: np.ndarray) -> None:
+        super().__init__(model, options, foreground)
+        self._fitter, self._jets = ScaleFitter(model), ScaledJets(model, foreground)
+        self._level = cache(lambda level: Information(model, foreground, math.exp(level * _LEVEL)))
+
+    def _terms(self, codes: np.ndarray, columns: np.ndarray, scales: np.ndarray) -> np.ndarray:
+        """Both slopes, then the information."""
+        place = np.log(np.maximum(scales[:, 0], _MIN_SCALE)) / _LEVEL
+        information = np.zeros((len(columns), 3))
+        for level in range(math.floor(place.min(initial=0)), math.ceil(place.max(initial=0)) + 1):
+            if len(near := np.flatnonzero(np.abs(place - level) < 1)):
+                weights = (1 - np.abs(place[near] - level)) * scales[near, 0] / math.exp(level * _LEVEL)
+                information[near] += weights[:, None] * self._level(level)(codes, columns[near])
+        return np.hstack((self._jets(codes, columns, scales)[:, SLOPES], information))
+
+    def __call__(self, units: Units) -> Scores:
+        assert self.foreground is not None
+        tested = comparable(self.model.tree, self.foreground, units)
+        scale = fit_scale(self._fitter, units).scale
+        which = np.flatnonzero(tested & (scale > 0))
+        terms = np.zeros((len(units), 5))
+        terms[which] = units.total_at(self._terms, which, np.minimum(scale[which], _MAX_SCALE)[:, None].repeat(2, 1))
+        outside, inside, about_outside, about_inside, mixed = terms.T
+        limit = 0.99 * np.sqrt(about_outside * about_inside)
+        mixed = np.clip(mixed, -limit, limit)
+        # What the common scale could explain is taken out of the foreground's slope, and of its information.
+        share = (about_inside + mixed) / np.maximum(about_outside + about_inside + 2 * mixed, _NO_INFORMATION)
+        slope, information = inside - share * (outside + inside), about_inside - share * (about_inside + mixed)
+        common = (outside + inside) / np.clip(scale, _NO_INFORMATION, _MAX_SCALE)
+        return self._scores(slope, information, tested, null_scale=scale, derivative=inside, null_derivative=common)

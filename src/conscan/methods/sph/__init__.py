@@ -1,0 +1,1 @@
+"""Exact distributions of the number of substitutions (Siepel, Pollard and Haussler 2006)."""
