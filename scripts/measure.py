@@ -1,5 +1,6 @@
 """Timing whole processes, and the findings that benchmarks and validations report."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -49,6 +50,14 @@ def measure(
             sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr.decode(errors='replace')[-3000:]}")
         user, system, kilobytes = map(float, usage.read().split())
     return Usage(user + system, wall, kilobytes / 1024, units)
+
+
+def run_workflow(folder: Path, cores: int, *options: str, **config: object) -> tuple[Usage, Path]:
+    """Run a configuration, without calibration, in a fresh `folder`. Returns the usage and the results folder."""
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    (folder / "set.yaml").write_text(json.dumps({"name": "set", "calibration": False, **config}, default=str))
+    return measure(*CONSCAN, "run", "set.yaml", "--cores", cores, *options, cwd=folder), folder / "results" / "set"
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,9 @@ from tests.support import SHARED
 HUMAN100_MODEL = SHARED / "data/human100/hg38.phyloP100way.mod"
 HUMAN100_PHASTCONS_MODEL = SHARED / "data/human100/hg38.phastCons100way.mod"
 ZOONOMIA_MODEL = SHARED / "data/models/zoonomia241.mod"
+_FUNGAL = Path("/usr/share/doc/maffilter/examples/Ztritici")
+FUNGAL_ALIGNMENT = _FUNGAL / "tba_refIPO323.maf.gz"
+FUNGAL_ANNOTATION = _FUNGAL / "Mgraminicolav2.FrozenGeneCatalog20080910.gff.gz"
 _LETTERS = np.frombuffer(LETTERS.encode(), np.uint8)
 #: Each column's rate is drawn from these, so that there are conserved and accelerated ones as in real data.
 _SCALES, _SHARES = (0.1, 0.4, 1.0, 1.6, 3.0), (0.07, 0.13, 0.6, 0.15, 0.05)

@@ -17,9 +17,9 @@ from conscan.steps.plan import write_plan
 from conscan.steps.species import Species
 from conscan.steps.split import split, temporary_genome
 from scripts.measure import Finding, measure
+from scripts.workloads import FUNGAL_ALIGNMENT, FUNGAL_ANNOTATION
 from tests.support import SHARED, as_fasta
 
-FUNGAL = Path("/usr/share/doc/maffilter/examples/Ztritici")
 #: From msa_view --4d on each chromosome; expected/fungal.mod was fitted to them.
 PHAST_FUNGAL_SITES = 1_856_208
 
@@ -48,9 +48,9 @@ def case_fungal(folder: Path) -> Iterator[Finding]:
     store, index, genome, coding, part, *outputs = (str(folder / f"neutral.{name}") for name in names)
     tree = str(SHARED / "data/fungal/tree.nh")
     species = {"tree": tree, "model": None, "reference": "Ztritici_IPO323", "rename": {}, "exclude": []}
-    split([str(FUNGAL / "tba_refIPO323.maf.gz")], 0, 1, species, "best", store, index, 1)
+    split([str(FUNGAL_ALIGNMENT)], 0, 1, species, "best", store, index, 1)
     write_plan(Species.load(species), [store], [index], genome)
-    neutral.read_annotation(str(FUNGAL / "Mgraminicolav2.FrozenGeneCatalog20080910.gff.gz"), genome, coding)
+    neutral.read_annotation(str(FUNGAL_ANNOTATION), genome, coding)
     neutral.collect_sites(genome, 0, "4d", coding, None, 1, part)
     neutral.fit_model(genome, "all", [part], "REV", 1, "fitted", None, 1, *outputs)
     summary = read_json(outputs[1])

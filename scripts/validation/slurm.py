@@ -68,9 +68,8 @@ def _on_cluster(folder: Path) -> None:
             stack.callback(stack.enter_context(subprocess.Popen(daemon, stdout=chatter, stderr=chatter)).terminate)
             time.sleep(1)
         command = [*CONSCAN, "run", *_OPTIONS.split(), "--seconds-between-status-checks", "2"]
-        run = subprocess.Popen(
-            [*command, "--config", "output=cluster", *sys.argv[2:]], cwd=folder, stdout=log, stderr=log
-        )
+        run = subprocess.Popen([*command, "--config", "output=cluster"], cwd=folder, stdout=log, stderr=log)
+        stack.callback(_output, "scancel", "--user=root")  # this private Slurm has no jobs but ours
         stack.callback(run.terminate)
         cancelled, deadline = False, time.monotonic() + 1800
         while run.poll() is None and time.monotonic() < deadline:

@@ -19,7 +19,8 @@ onsuccess:
     if os.path.exists(RUN_JSON):
         for warning in read_json(RUN_JSON)["warnings"]:
             print(f"conscan: warning: {warning}", file=sys.stderr)
-    print(f"conscan: the results are in {CONFIG['output']}; start with report.html.", file=sys.stderr)
+    if os.path.exists(REPORT):
+        print(f"conscan: the results are in {CONFIG['output']}; start with report.html.", file=sys.stderr)
 
 
 onerror:

@@ -14,6 +14,7 @@ from conscan.process import run_and_exit
 
 
 def main() -> None:
+    began = time.monotonic()
     settings, job = map(json.loads, sys.stdin.buffer)
     terminal = os.fdopen(os.dup(2), "w")
 
@@ -31,7 +32,7 @@ def main() -> None:
             allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else job["threads"]
             settings["threads"] = min(job["threads"], allowed)
         function(**settings, **job["files"])
-        print(f"{name} finished after {time.process_time():.1f} s of CPU time")
+        print(f"{name} finished in {time.monotonic() - began:.2f} s, with {time.process_time():.2f} s of CPU time")
 
     sys.excepthook = lambda *error: report(
         "conscan: error: a bug in conscan:\n" + "".join(traceback.format_exception(*error))

@@ -1,0 +1,137 @@
+"""How time and memory grow with cores, the genome, the species and the number of scaffolds."""
+
+import re
+import shutil
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import zstandard
+
+from conscan.config.document import read_document
+from conscan.config.snakefile import EXAMPLE
+from conscan.formats.mod import read_model, write_model
+from conscan.formats.newick import read_tree
+from scripts.measure import CONSCAN, Finding, Usage, measure, run_workflow
+from scripts.workloads import HUMAN100_MODEL, Workload, full, human100
+from tests.support import SHARED
+
+
+def _copies(work: Workload, count: int) -> list[Path]:
+    """The workload as this many chromosomes, a file each. Nothing is cached from one chromosome to the next."""
+    paths = [work.maf.with_suffix(f".c{number:03}.maf.zst") for number in range(count)]
+    for number, path in enumerate(paths):
+        if not path.exists():
+            path.write_bytes(zstandard.compress(work.maf.read_bytes().replace(b".chr1", b".c%03d" % number), 1))
+    return paths
+
+
+def _scan(folder: Path, work: Workload, reference: str, files: list[Path], cores: int = 1, **config: object) -> Usage:
+    usage, _ = run_workflow(
+        folder / "scaling", cores, reference=reference, alignment=files, neutral={"model": work.model}, **config
+    )
+    return replace(usage, units=work.bases * len(files))
+
+
+def case_example(folder: Path) -> Iterator[Finding]:
+    for output in ("compiled", "timed"):
+        shutil.rmtree(folder / output, ignore_errors=True)
+        usage = measure(*CONSCAN, "run", "--cores", 2, "--config", f"output={output}", cwd=folder)
+    yield Finding(
+        f"all methods and calibration on two cores: {usage.wall:.0f} s on the clock; {usage}", usage.wall < 120
+    )
+
+
+def case_threads(folder: Path) -> Iterator[Finding]:
+    """One scoring job, from the store to its compressed sections."""
+    work = human100(folder, 4_000_000)
+    config = {"reference": "hg38", "neutral": {"model": work.model}, "tracks": {"phyloP": {"method": "phylop"}}}
+    seconds = []
+    for threads in (1, 2):
+        options = "--set-threads", f"score={threads}", "--", "results/set/tracks/phyloP.bw"
+        _, results = run_workflow(
+            folder / "scaling", 2, *options, alignment=_copies(work, 5), chunk_size=10**8, **config
+        )
+        seconds.append(
+            float(re.findall(r"finished in ([\d.]+) s", (results / "logs/score/phyloP/0.log").read_text())[0])
+        )
+    gain = seconds[0] / seconds[1]
+    yield Finding(
+        f"a 20 Mb scoring job: {seconds[0]} s on one thread, {seconds[1]} s on two: {gain:.2f} times", gain >= 1.7
+    )
+
+
+def case_genome_size(folder: Path) -> Iterator[Finding]:
+    work = human100(folder, 4_000_000)
+    small, large = (_scan(folder, work, "hg38", _copies(work, count), 2) for count in (3, 25))
+    growth = (large.cpu / large.units) / (small.cpu / small.units)
+    yield Finding(
+        f"12 Mb: {small}; 100 Mb: {large}; time a base {growth:.2f} times", growth <= 1 and large.megabytes < 2000
+    )
+    stages: dict[str, float] = {}
+    for log in (logs := folder / "scaling/results/set/logs").rglob("*.log"):
+        stage = "/".join(log.relative_to(logs).with_suffix("").parts[: 2 if log.parts[-3] == "score" else 1])
+        stages[stage] = stages.get(stage, 0) + float(re.findall(r"([\d.]+) s of CPU", log.read_text())[-1])
+    yield Finding(
+        "CPU seconds by stage at 100 Mb: " + ", ".join(f"{name} {cpu:.1f}" for name, cpu in sorted(stages.items()))
+    )
+
+
+def case_jobs(folder: Path) -> Iterator[Finding]:
+    work = human100(folder, 4_000_000)
+    one, two = (_scan(folder, work, "hg38", _copies(work, 12), cores, chunk_size=8_100_000) for cores in (1, 2))
+    gain = one.wall / two.wall
+    yield Finding(
+        f"48 Mb, the whole workflow: {one.wall:.1f} s on one core, {two.wall:.1f} s on two: {gain:.2f} times",
+        gain >= 1.7,
+    )
+
+
+def case_species(folder: Path) -> Iterator[Finding]:
+    tree = read_tree(SHARED / "data/models/mammals447.nh")
+    usages = []
+    for species in (tree.leaf_names[::10], tree.leaf_names):
+        write_model(
+            model := folder / f"mammals{len(species)}.mod", read_model(HUMAN100_MODEL).with_tree(tree.pruned(species))
+        )
+        work = full(folder, 1_000_000, model, species[0])
+        usages.append(_scan(folder, work, species[0], _copies(work, 4)))
+    growth = usages[1].cpu / usages[0].cpu
+    met = growth <= 447 / 45 and usages[1].megabytes < 2000
+    yield Finding(f"4 Mb with every row: 45 species {usages[0]}; 447 species {usages[1]}; {growth:.1f} times", met)
+
+
+def _sparse(folder: Path, chromosomes: int, size: int, step: int, length: int) -> dict[str, object]:
+    """A configuration of four species, with a block of `length` at every `step` of each chromosome."""
+    rng = np.random.default_rng(1)
+    with open(path := folder / "sparse.maf", "w") as maf:
+        for chrom in range(chromosomes):
+            for start in range(0, size, step):
+                text = "".join(rng.choice(list("ACGT"), length))
+                rows = (
+                    f"s {name}.s{chrom} {start} {length} + {size} {text}\n"
+                    for name in ("hg38", "mm10", "canFam3", "galGal4")
+                )
+                maf.writelines(["a\n", *rows])
+    return {"reference": "hg38", "alignment": path, "neutral": {"model": HUMAN100_MODEL}}
+
+
+def case_scaffolds(folder: Path) -> Iterator[Finding]:
+    usage, results = run_workflow(folder / "scaling", 2, **_sparse(folder, 100_000, 200, 200, 200))
+    jobs = len(list((results / "logs").rglob("*.log")))
+    yield Finding(f"100,000 scaffolds of 200 bases: {jobs} jobs, {usage}", jobs < 60 and usage.megabytes < 2000)
+
+
+def case_dry_run(folder: Path) -> Iterator[Finding]:
+    """After the alignment has been read, when Snakemake knows every job."""
+    example = read_document(EXAMPLE)
+    config = _sparse(folder, 24, 125_000_000, 1_000_000, 20) | {"calibration": {}, "tracks": example["tracks"]}
+    config["clades"] = {"primates": ["hg38", "mm10"]}
+    run_workflow(folder / "scaling", 2, "--", "results/set/work/jobs.json", **config)
+    usage = measure(*CONSCAN, "run", "set.yaml", "--dry-run", stdout=folder / "dry-run.txt", cwd=folder / "scaling")
+    jobs = re.findall(r"total +(\d+)", (folder / "dry-run.txt").read_text())[-1]
+    yield Finding(
+        f"3 Gb, {len(example['tracks'])} tracks, {jobs} jobs: {usage.wall:.1f} s, {usage}",
+        usage.wall < 60 and int(jobs) > 3000,
+    )
