@@ -57,7 +57,7 @@ def moves_of(tree: Tree, codes: np.ndarray) -> np.ndarray:
 def _to_moves(states: np.ndarray) -> None:
     """Where the previous state is not known, at the start or after absent rows, it is taken to be the same."""
     for row in states:
-        previous = UNKNOWN
+        previous = np.int64(UNKNOWN)
         for column in range(len(row)):
             state = np.int64(row[column])
             row[column] = 3 * (state if previous == UNKNOWN else previous) + state if state < SKIPPED else NO_MOVE

@@ -10,8 +10,8 @@ from conscan.methods.dless.emissions import LogOdds
 from conscan.methods.dless.history import DELETION, INSERTION, NO_MOVE, moves_of
 from conscan.methods.dless.indels import IndelModel, IndelRates, indel_lengths
 from conscan.methods.dless.states import Spokes
-from conscan.methods.fit.ascent import Point, ascend
-from conscan.methods.hmm.estimate import TOLERANCE, Emissions, Transitions, joined, log_likelihoods, logit, probability
+from conscan.methods.fit.ascent import Point
+from conscan.methods.hmm.estimate import Emissions, Transitions, climb, joined, log_likelihoods, logit, probability
 from conscan.methods.hmm.sample import Sample
 from conscan.methods.hmm.viterbi import Viterbi
 from conscan.parallel import ordered_map
@@ -28,7 +28,7 @@ _PRIOR = IndelRates(0.03, 0.03, 0.3)
 def estimate(
     model: NeutralModel, start: Mapping[str, float], free: Collection[str], indels: IndelModel | None, sample: Sample
 ) -> tuple[dict[str, float], float, bool]:
-    """The maximum-likelihood values of the `free` ones of `start`, their log-odds in nats, and whether they converged."""
+    """`start` with maximum-likelihood `free` values, their log-odds in nats, and whether they converged."""
     transitions = Transitions(start, free, Spokes.of(model.tree).chain)
     count = len(transitions.start)
 
@@ -50,7 +50,7 @@ def estimate(
         curvature = np.abs(2 * point.value - above - below) / _RHO_STEP**2
         return joined(point, Point(position[-1:], 0.0, (above - below) / (2 * _RHO_STEP), curvature + 1e-3))
 
-    best, converged = ascend(evaluate, np.append(transitions.start, [logit(start["rho"])] * ("rho" in free)), TOLERANCE)
+    best, converged = climb(evaluate, np.append(transitions.start, [logit(start["rho"])] * ("rho" in free)))
     return values(best.position), best.value, converged
 
 
@@ -71,7 +71,7 @@ def fit_indel_rates(counts: np.ndarray, lengths: np.ndarray) -> IndelRates:
         slopes = [(value(position + step) - value(position - step)) / 2e-4 for step in 1e-4 * np.eye(2)]
         return Point(position, value(position), np.array(slopes), events)
 
-    alpha, beta = np.exp(ascend(evaluate, np.log(_PRIOR[:2]), TOLERANCE)[0].position).tolist()
+    alpha, beta = np.exp(climb(evaluate, np.log(_PRIOR[:2]))[0].position).tolist()
     return IndelRates(alpha, beta, tau)
 
 
@@ -86,12 +86,13 @@ def estimate_indels(model: NeutralModel, values: Mapping[str, float], sample: Sa
     that a lineage has deleted whole would count as conserved, and teach the model that such deletions are.
     """
     tree, lengths, rho = model.tree, indel_lengths(model.tree), values["rho"]
-    total = sum(ordered_map(lambda tile: _count(moves_of(tree, tile.codes)), sample.tiles, threads))
+    nothing = np.zeros((len(tree), NO_MOVE + 1), np.int64)
+    total = sum(ordered_map(lambda tile: _count(moves_of(tree, tile.codes)), sample.tiles, threads), nothing)
     overall = fit_indel_rates(total, lengths)
     indels = IndelModel(overall, IndelRates(overall.alpha / 2, overall.beta / 2, (1 + overall.tau) / 2))
     for _ in range(_INDEL_ROUNDS):
         count = partial(_count_conserved, tree, LogOdds(model, rho, indels), values)
-        conserved = sum(ordered_map(count, sample.tiles, threads))
+        conserved = sum(ordered_map(count, sample.tiles, threads), nothing)
         indels = IndelModel(fit_indel_rates(total - conserved, lengths), fit_indel_rates(conserved, rho * lengths))
     return indels
 

@@ -43,14 +43,20 @@ class Layout:
         self.starts.append(start)
         self.columns.append(columns)
 
-    def spans(self, runs: Runs) -> tuple[np.ndarray, np.ndarray]:
-        """The reference bases of each run. A run of insertion columns has none."""
-        columns = np.concatenate(self.columns)
+    def elements(self, runs: Runs) -> dict[str, np.ndarray]:
+        """The runs on the reference.
+
+        As in PHAST, a run of insertion columns is dropped, and two of a kind that only an insertion parts are one.
+        """
         offsets = np.cumsum([0, *map(len, self.columns[:-1])])
-        firsts, lasts = np.searchsorted(columns, (runs.firsts, runs.lasts))
-        tiles = np.searchsorted(offsets, firsts, "right") - 1
-        starts = firsts + (self.starts - offsets)[tiles]
-        return starts, starts + lasts - firsts
+        firsts, lasts = np.searchsorted(np.concatenate(self.columns), (runs.firsts, runs.lasts))
+        firsts, lasts, spokes, bits = (values[lasts > firsts] for values in (firsts, lasts, runs.spokes, runs.bits))
+        starts = firsts + (self.starts - offsets)[np.searchsorted(offsets, firsts, "right") - 1]
+        ends = starts + lasts - firsts
+        opens = np.ones(len(starts), bool)
+        opens[1:] = (starts[1:] > ends[:-1]) | (spokes[1:] != spokes[:-1])
+        log_odds = np.add.reduceat(bits, np.flatnonzero(opens))
+        return {"start": starts[opens], "end": ends[np.roll(opens, -1)], "spoke": spokes[opens], "log_odds": log_odds}
 
     def column(self, position: int) -> int:
         """The column of the last aligned base up to `position`, or of the first of all."""
@@ -117,8 +123,7 @@ class _Window:
         self._cut_right = end == high
         if not self._cut_right and aligned(high, _END):
             self._feed(unaligned)
-        self._runs = self._viterbi.runs(inside=self._cut_right)
-        self._starts, self._ends = self.layout.spans(self._runs)
+        self._elements = self.layout.elements(self._viterbi.runs(inside=self._cut_right))
         self._all_odds = np.concatenate(self._odds or [np.empty(0)])
 
     def _feed(self, block: np.ndarray) -> None:
@@ -128,9 +133,10 @@ class _Window:
 
     def suffices(self, region: Region) -> tuple[bool, bool]:
         """Whether each margin is wide enough: no element of `region` reaches its outer half, and the odds forget."""
-        touching = (self._starts <= region.end) & (self._ends >= region.start)
-        left = not (self._starts[touching] <= (self._extent.start + region.start) // 2).any()
-        right = not (self._ends[touching] >= (self._extent.end + region.end) // 2).any()
+        starts, ends = self._elements["start"], self._elements["end"]
+        touching = (starts <= region.end) & (ends >= region.start)
+        left = not (starts[touching] <= (self._extent.start + region.start) // 2).any()
+        right = not (ends[touching] >= (self._extent.end + region.end) // 2).any()
         if self._decoder.with_posteriors:
             chain, odds = self._decoder.chain, self._all_odds
             left = left and forgets(chain, odds[: self.layout.column(region.start)])
@@ -144,8 +150,6 @@ class _Window:
                 if start < region.end and start + len(columns) > region.start:
                     values = np.where(scorable, inside[columns], np.float32(np.nan))
                     yield Values(region.chrom, start, values).cropped(region)
-        starts, ends = self._starts, self._ends
-        keep = (starts >= region.start) & (starts < region.end) & (ends > starts)
+        keep = (self._elements["start"] >= region.start) & (self._elements["start"] < region.end)
         if keep.any():
-            found = {"start": starts, "end": ends, "spoke": self._runs.spokes, "log_odds": self._runs.bits}
-            yield Records(region.chrom, found).where(keep)
+            yield Records(region.chrom, self._elements).where(keep)

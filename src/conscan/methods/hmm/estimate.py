@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from conscan.methods.fit.ascent import Point
+from conscan.methods.fit.ascent import Point, ascend
 from conscan.methods.hmm.chain import Chain
 from conscan.methods.hmm.forward import Forward
 
@@ -12,11 +12,33 @@ from conscan.methods.hmm.forward import Forward
 Emissions = Iterable[tuple[int | None, Iterable[np.ndarray]]]
 
 #: In log-likelihood units.
-TOLERANCE = 1e-3
+_TOLERANCE = 1e-3
+#: Passes over the sample. Real data take some tens; data without elements have no maximum to find.
+_MAX_PASSES = 300
 NOT_CONVERGED = "The estimation stopped before it converged. Use a larger sample, or give more of the parameters."
 _STEP = 1e-3
 #: Probabilities keep this far from 0 and 1.
 _FLOOR = 1e-8
+
+
+class _OutOfPasses(Exception):
+    pass
+
+
+def climb(evaluate: Callable[[np.ndarray], Point], start: np.ndarray) -> tuple[Point, bool]:
+    """The highest point found in a bounded number of passes, and whether it is a maximum."""
+    seen: list[Point] = []
+
+    def counted(position: np.ndarray) -> Point:
+        if len(seen) == _MAX_PASSES:
+            raise _OutOfPasses
+        seen.append(evaluate(position))
+        return seen[-1]
+
+    try:
+        return ascend(counted, start, _TOLERANCE)
+    except _OutOfPasses:
+        return max(seen, key=lambda point: point.value), False
 
 
 def logit(probability: float) -> float:

@@ -12,28 +12,28 @@ import numpy as np
 from conscan.alignment.columns import Columns
 from conscan.alignment.composition import frequencies_of, symmetric
 from conscan.errors import ConscanError
-from conscan.methods.fit.ascent import Point, ascend
+from conscan.methods.fit.ascent import Point
 from conscan.methods.fit.likelihood import Derivatives, derivatives
 from conscan.methods.fit.parameters import EXCHANGE_CLASSES, Parameters
 from conscan.methods.fit.patterns import Patterns
 from conscan.methods.hmm.chain import Chain
 from conscan.methods.hmm.decode import informative
-from conscan.methods.hmm.estimate import TOLERANCE, Transitions, joined, log_likelihoods, logit, probability
+from conscan.methods.hmm.estimate import Transitions, climb, joined, log_likelihoods, logit, probability
 from conscan.methods.hmm.posterior import posteriors, to_odds
 from conscan.methods.hmm.sample import Sample
-from conscan.methods.phastcons.emissions import exact_log_likelihoods
+from conscan.methods.phastcons.emissions import Emissions
 from conscan.methods.phastcons.model import TwoStates
 from conscan.phylo.model import NeutralModel
 
 
 def log_likelihood(states: TwoStates, tiles: Iterable[tuple[int | None, Columns]]) -> float:
     """Of tiles that each come after their gap, as from `in_sequence`."""
-    neutral_total = 0.0
+    neutral_total, both = 0.0, Emissions(states).log_likelihoods
 
     def emissions() -> Iterator[tuple[int | None, list[np.ndarray]]]:
         nonlocal neutral_total
         for gap, tile in tiles:
-            conserved, neutral = exact_log_likelihoods(states, tile.codes)
+            conserved, neutral = both(tile.codes)
             neutral_total += neutral.sum()
             yield gap, [np.where(informative(tile, states.ignored_rows), conserved - neutral, -np.inf)]
 
@@ -71,7 +71,7 @@ class Estimator:
         rho = np.array([logit(start.rho)] * ("rho" in self._free))
         trees = self._trees.position(start.neutral) if self._trees else np.empty(0)
         borders = np.cumsum([len(transitions.start), len(rho)])
-        fixed = None if "rho" in self._free else exact_log_likelihoods(start, self._patterns.codes)
+        fixed = None if "rho" in self._free else Emissions(start).log_likelihoods(self._patterns.codes)
 
         def states_at(position: np.ndarray) -> TwoStates:
             moves, rho, trees = np.split(position, borders)
@@ -84,14 +84,14 @@ class Estimator:
 
         def evaluate(position: np.ndarray) -> Point:
             states, (moves, rho, trees) = states_at(position), np.split(position, borders)
-            conserved, neutral = fixed or exact_log_likelihoods(states, self._patterns.codes)
+            conserved, neutral = fixed or Emissions(states).log_likelihoods(self._patterns.codes)
             log_odds = np.append(conserved - neutral, -np.inf)[self._numbers]
             tiles = np.split(log_odds, self._borders)
             point = transitions.point(moves, ((gap, [tile]) for gap, tile in zip(self._gaps, tiles, strict=True)))
             point = point._replace(value=point.value + float((neutral * self._patterns.counts).sum()))
             return point if fixed else joined(point, *self._model_points(states, tiles, rho, trees))
 
-        best, converged = ascend(evaluate, np.concatenate((transitions.start, rho, trees)), TOLERANCE)
+        best, converged = climb(evaluate, np.concatenate((transitions.start, rho, trees)))
         return states_at(best.position), best.value, converged
 
     def _expected_counts(self, chain: Chain, tiles: list[np.ndarray]) -> np.ndarray:

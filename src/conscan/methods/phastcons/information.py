@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conscan.methods.hmm.chain import Chain
-from conscan.methods.phastcons.emissions import exact_log_likelihoods
+from conscan.methods.phastcons.emissions import Emissions
 from conscan.methods.phastcons.model import TwoStates
 from conscan.phylo.sampling import sample_columns
 
@@ -27,7 +27,7 @@ class Entropies(NamedTuple):
 def relative_entropies(states: TwoStates, seed: int) -> Entropies:
     species = len(states.neutral.tree.leaves)
     if species <= _MAX_EXACT:
-        conserved, neutral = exact_log_likelihoods(states, np.indices([4] * species, np.uint8).reshape(species, -1))
+        conserved, neutral = Emissions(states).log_likelihoods(np.indices([4] * species, np.uint8).reshape(species, -1))
         bits = (conserved - neutral) / np.log(2)
         return Entropies(float((np.exp(conserved) * bits).sum()), -float((np.exp(neutral) * bits).sum()), 0.0)
     rng, count = np.random.default_rng(seed), max(_CELLS // species, _MIN_COLUMNS)
@@ -35,7 +35,7 @@ def relative_entropies(states: TwoStates, seed: int) -> Entropies:
         sample_columns(states.conserved, count, rng)[np.argsort(states.conserved_rows)],
         sample_columns(states.neutral, count, rng),
     )
-    inside, outside = (np.subtract(*exact_log_likelihoods(states, codes)) / np.log(2) for codes in drawn)
+    inside, outside = (np.subtract(*Emissions(states).log_likelihoods(codes)) / np.log(2) for codes in drawn)
     return Entropies(float(inside.mean()), -float(outside.mean()), float(inside.std() / np.sqrt(count)))
 
 

@@ -1,42 +1,99 @@
-"""Each column's log-likelihood in float64, for sums that an optimiser compares."""
+"""Each column's log-likelihood under one model: the upward pass alone, one column a vector lane.
+
+With only two models, this fills the lanes that `Pruner` would leave idle. Clades without a base in a batch are skipped.
+"""
+
+from typing import Any
 
 import numpy as np
 
-from conscan.accelerate import bare_kernel
-from conscan.accelerate.vector import LANES, log, store
-from conscan.phylo.batch import gather
-from conscan.phylo.messages import PARTIAL, UP_EXPONENT, branch_tables, get, states, upward, workspace
+from conscan.accelerate import bare_kernel, inline
+from conscan.accelerate.memory import aligned_empty
+from conscan.accelerate.vector import LANES, convert, less_bits, load, log, lookup, splat, store
+from conscan.phylo.codes import GAP
+from conscan.phylo.messages import _scaled_product as scaled_product
+from conscan.phylo.messages import _weighted as weighted
+from conscan.phylo.messages import (
+    branch_tables,
+    get,
+    put,
+    states,
+)
 from conscan.phylo.model import NeutralModel
 
+#: Vectors that visit each node together, to share its bookkeeping and its matrix.
+_VECTORS = 2
+_BATCH = _VECTORS * LANES
 
-def column_log_likelihoods(model: NeutralModel, codes: np.ndarray) -> np.ndarray:
-    """(columns,) for (species, columns) codes."""
-    tree, rates, count = model.tree, model.category_rates, codes.shape[1]
-    batch, up, _ = workspace(len(tree), np.float64)
-    codes, columns = np.ascontiguousarray(codes), np.arange(count)
-    found = np.empty((len(rates), count + LANES))
-    for rate, row in zip(rates, found, strict=True):
-        tables = branch_tables(model.transitions(rate), np.float64)
-        _log_likelihoods(tree.children, tree.rows, tables, model.frequencies, codes, columns, batch, up, row)
-    return np.logaddexp.reduce(found[:, :count]) - np.log(len(rates))
+
+class ColumnLikelihood:
+    """Safe to call from several threads. Sums that an optimiser compares need float64; scores do not."""
+
+    def __init__(self, model: NeutralModel, dtype: Any = np.float64) -> None:
+        self._model, self._dtype = model, dtype
+        self._tables = [branch_tables(model.transitions(rate), dtype) for rate in model.category_rates]
+
+    def __call__(self, codes: np.ndarray) -> np.ndarray:
+        """(columns,) float64 for (species, columns) codes."""
+        tree, (species, count) = self._model.tree, codes.shape
+        if species != len(tree.leaves):
+            raise ValueError(f"expected {len(tree.leaves)} rows, got {species}")
+        codes = np.pad(codes, ((0, 0), (0, _BATCH - count)), constant_values=GAP) if count < _BATCH else codes
+        inputs = self._model.frequencies, np.ascontiguousarray(codes), np.empty(len(tree), bool)
+        stack, exponents = (aligned_empty((size * _VECTORS, 4, LANES), self._dtype) for size in (species, 1))
+        found = np.empty((len(self._tables), codes.shape[1]))
+        for tables, row in zip(self._tables, found, strict=True):
+            _prune(tree.children, tree.rows, tables, *inputs, stack, exponents, row)
+        return found[0, :count] if len(found) == 1 else np.logaddexp.reduce(found[:, :count]) - np.log(len(found))
+
+
+@inline
+def _push_leaf(codes: np.ndarray, offset: int, tables: np.ndarray, node: int, stack: np.ndarray, top: int) -> bool:
+    """Write the leaf's message at `top`, if it has any base."""
+    bits = 0
+    for vector in range(_VECTORS):
+        bits |= less_bits(load(codes, offset + vector * LANES), GAP)
+    if bits:
+        for vector in range(_VECTORS):
+            cells = load(codes, offset + vector * LANES)
+            for state in range(4):
+                put(stack, top + vector, state, lookup(get(tables, node, state), cells))
+    return bits != 0
 
 
 @bare_kernel
-def _log_likelihoods(
+def _prune(
     children: np.ndarray,
     rows: np.ndarray,
     tables: np.ndarray,
     frequencies: np.ndarray,
     codes: np.ndarray,
-    columns: np.ndarray,
-    batch: np.ndarray,
-    up: np.ndarray,
+    has_base: np.ndarray,
+    stack: np.ndarray,
+    exponents: np.ndarray,
     found: np.ndarray,
 ) -> None:
-    root = len(children) - 1
-    for first in range(0, len(columns), LANES):
-        gather(codes, columns, first, batch)
-        upward(children, rows, tables, batch, up)
-        a, c, g, t = states(up, root, PARTIAL)
-        total = a * frequencies[0] + c * frequencies[1] + g * frequencies[2] + t * frequencies[3]
-        store(found, first, log(total) + get(up, root, UP_EXPONENT) * np.log(2.0))
+    width = codes.shape[1]
+    for wanted in range(0, width, _BATCH):
+        first, top = min(wanted, width - _BATCH), -_VECTORS  # the last batch overlaps the one before
+        for vector in range(_VECTORS):
+            put(exponents, vector, 0, splat(stack, 0))
+        for node in range(len(children)):
+            if rows[node] >= 0:
+                has_base[node] = _push_leaf(codes, rows[node] * width + first, tables, node, stack, top + _VECTORS)
+                top += _VECTORS * has_base[node]
+                continue
+            left, right = has_base[np.uintp(children[node, 0])], has_base[np.uintp(children[node, 1])]
+            has_base[node] = left or right
+            top -= _VECTORS * (left and right)
+            for vector in range(_VECTORS * has_base[node]):
+                partial = states(stack, top + vector, 0)
+                if left and right:
+                    partial, shift = scaled_product(partial, states(stack, top + _VECTORS + vector, 0))
+                    put(exponents, vector, 0, get(exponents, vector, 0) + shift)
+                for state in range(4):
+                    put(stack, top + vector, state, weighted(partial, tables[node, state]))
+        for vector in range(_VECTORS):
+            likelihood = weighted(states(stack, vector, 0), frequencies) if top == 0 else splat(stack, 1)
+            whole = convert(found, get(exponents, vector, 0)) * np.log(2.0)
+            store(found, first + vector * LANES, convert(found, log(likelihood)) + whole)

@@ -11,7 +11,7 @@ from conscan.alignment.intervals import NO_FEATURES, Features
 from conscan.config.methods.phastcons import NONCODING, PhastConsOptions
 from conscan.methods.hmm.decode import Decoder
 from conscan.methods.hmm.elements import BedScale
-from conscan.methods.phastcons.emissions import LogOdds
+from conscan.methods.phastcons.emissions import Emissions
 from conscan.methods.phastcons.model import TwoStates
 from conscan.methods.scorer import Context, Records, Result, Scorer, Summary
 from conscan.phylo.model import NeutralModel
@@ -37,7 +37,7 @@ class PhastCons(Scorer):
     ) -> None:
         super().__init__(model, options, context, trained)
         states = TwoStates.of(model, options, context, trained)
-        log_odds = LogOdds(states)
+        log_odds = Emissions(states, np.float32).log_odds
         self._decoder = Decoder(states.chain, lambda tile: [log_odds(tile)])
 
     @classmethod

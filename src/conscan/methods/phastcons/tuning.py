@@ -15,7 +15,7 @@ from conscan.errors import ConscanError
 from conscan.methods.hmm.chain import Chain
 from conscan.methods.hmm.sample import shuffled_places
 from conscan.methods.hmm.viterbi import Viterbi
-from conscan.methods.phastcons.emissions import LogOdds
+from conscan.methods.phastcons.emissions import Emissions
 from conscan.methods.phastcons.information import chain_at_threshold
 from conscan.methods.phastcons.model import TwoStates
 from conscan.parallel import ordered_map
@@ -46,7 +46,7 @@ class CodingSample:
         for chrom, start, end in regions:
             by_chrom.setdefault(chrom, []).append((start, end))
         wanted = {chrom: Intervals.union(*np.array(spans).T) for chrom, spans in by_chrom.items() if chrom in coding}
-        emit = LogOdds(states)
+        emit = Emissions(states, np.float32).log_odds
 
         def is_coding(place: Region) -> np.ndarray:
             return coding[place.chrom].covered.mask(*place[1:]) & wanted[place.chrom].mask(*place[1:])

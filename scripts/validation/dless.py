@@ -1,0 +1,44 @@
+"""DLESS on simulated genomes: its power, what the indel model adds, and the indel history against the true one."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from conscan.simulate import Indels
+from scripts.measure import Finding
+from tests.methods.dless import experiments
+from tests.methods.dless.experiments import INDELS, LAURASIATHERES, PRIMATES, RODENTS
+
+_LENGTHS = 15, 25, 50, 100, 200
+_SHORT_INDELS = Indels(INDELS.insertion_rate, INDELS.deletion_rate)
+_INDELS = {"power-law lengths": INDELS, "geometric lengths": _SHORT_INDELS}
+
+
+def case_power(folder: Path) -> Iterator[Finding]:
+    """Figure 4 of Siepel et al. 2006."""
+    rate = experiments.false_positive_rate(1_000_000)
+    yield Finding(f"neutral bases in elements: {rate:.5f} (the paper: about 0.001)", rate < 0.003)
+    lineages = [(kind, branch) for kind in ("loss", "gain") for branch in (PRIMATES, RODENTS, LAURASIATHERES)]
+    for kind, branch in (("conserved", None), *lineages):
+        powers = np.array([experiments.power(kind, branch, length, 300) for length in _LENGTHS])
+        text = f"{kind} {branch or ''}: power {', '.join(f'{power:.2f}' for power in powers)} at lengths {_LENGTHS}"
+        yield Finding(text, powers[-1] > powers[0] and np.diff(powers).min() > -0.03)
+
+
+def case_deletions(folder: Path) -> Iterator[Finding]:
+    for name, indels in _INDELS.items():
+        for branch in (RODENTS, LAURASIATHERES):
+            for length in (50, 100, 200):
+                (without, _), (found, false) = experiments.deleted_elements(branch, length, 100, indels)
+                yield Finding(
+                    f"{name}, {length} bases deleted on {branch}: {found:.0%} are called that loss with indels "
+                    f"and {without:.0%} without; so are {false:.1%} of intact elements",
+                    length < 100 or found > without + 0.5,
+                )
+
+
+def case_history(folder: Path) -> Iterator[Finding]:
+    for name, indels in _INDELS.items():
+        recall, precision = experiments.history_accuracy(200_000, indels)
+        yield Finding(f"{name}: {recall:.1%} of true indels are found exactly; {precision:.1%} of inferred are true")

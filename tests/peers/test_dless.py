@@ -1,0 +1,61 @@
+import csv
+
+import numpy as np
+import pytest
+
+from conscan.formats.mod import read_model
+from conscan.methods.sph.element import marginal
+from conscan.methods.sph.null import Null
+from conscan.methods.sph.site import branch_counts
+from tests.support import conscan, shared
+
+GIVEN = "-R", 0.3, "-C", 0.06, "-E", 20, "-p", 0.18
+P_VALUES = {
+    "p_subtree": "pConsSub",
+    "p_supertree": "pConsSup",
+    "p_subtree_conditional": "pConsSubCond",
+    "p_supertree_conditional": "pConsSupCond",
+}
+
+
+def table(path):
+    return {row["id"]: row for row in csv.DictReader(path.read_text().splitlines(), delimiter="\t")}
+
+
+@pytest.mark.parametrize(("name", "alignment"), [("encode4", "alignment.maf.gz"), ("encode16", "alignment.maf")])
+def test_elements_are_phasts(name, alignment):
+    data = shared(f"data/{name}")
+    texts = (
+        conscan("dless", *GIVEN, data / alignment, data / "neutral.mod").stdout,
+        shared(f"expected/{name}.dless.gff").read_text(),
+    )
+    ours, theirs = ([line.split("\t") for line in text.splitlines() if line[0] != "#"] for text in texts)
+    assert [row[:5] + row[6:] for row in ours] == [row[:5] + row[6:] for row in theirs]
+    assert [float(row[5]) for row in ours] == pytest.approx([float(row[5]) for row in theirs], abs=0.01)
+
+
+def test_p_values_are_close_to_dlessp(tmp_path):
+    data = shared("data/encode16")
+    conscan("dless", *GIVEN, "--pvalues", tmp_path / "p.tsv", data / "alignment.maf", data / "neutral.mod")
+    ours, theirs = table(tmp_path / "p.tsv"), table(shared("expected/encode16.dlessp.tsv"))
+    assert ours.keys() == theirs.keys()
+    for key, row in theirs.items():
+        assert (ours[key]["type"], ours[key]["branch"]) == (row["type"], row["branch"])
+        if row["type"] == "conserved":
+            assert np.log(float(ours[key]["p_subtree"])) == pytest.approx(np.log(float(row["pConsSub"])), rel=0.02)
+            assert ours[key]["p_supertree"] == "NA"
+        else:
+            for name in list(P_VALUES)[: 4 if row["condApprox"] == "exact" else 2]:
+                assert float(ours[key][name]) == pytest.approx(float(row[P_VALUES[name]]), rel=0.002, abs=0)
+
+
+def test_dlessp_takes_the_whole_tree_for_one_branch():
+    """That is the whole of the difference for conserved elements."""
+    model = read_model(shared("data/encode16/neutral.mod"))
+    length = model.tree.total_length
+    null = Null(model.frequencies @ branch_counts(model.rate_matrix, np.array([length]))[0].sum(1))
+    rows = [row for row in table(shared("expected/encode16.dlessp.tsv")).values() if row["type"] == "conserved"]
+    prior, posterior, p_values = (
+        np.array([float(row[name]) for row in rows]) for name in ("priorMeanSub", "postMeanSub", "pConsSub")
+    )
+    assert 10 ** -marginal(null, np.rint(prior / length), posterior, True) == pytest.approx(p_values, rel=0.002, abs=0)
