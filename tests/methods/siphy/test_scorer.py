@@ -221,3 +221,9 @@ def test_elements_do_not_join_across_chromosomes():
         "b",
     ]
     assert summary.statistics["estimated_fdr"] == pytest.approx(1.1e-5 / 2)
+
+
+def test_a_logo_too_long_to_hold_is_refused():
+    context = Context(features={"logos": {"chr1": Features.unspliced(np.array([0, 9]), np.array([5, 200_000]))}})
+    with pytest.raises(ConscanError, match="chr1:10-200000 has more than 100,000 bases"):
+        SiphyPi(MODEL, PiOptions(logos="given"), context, {})

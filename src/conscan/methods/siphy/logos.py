@@ -11,16 +11,17 @@ from conscan.errors import ConscanError
 from conscan.methods.scorer import Records
 from conscan.methods.siphy.sites import DETAILS, LOG_ODDS
 
-#: A feature is read whole by the piece that it starts in, so its span bounds memory.
-MAX_SPAN = 3_000_000
+#: A feature is read whole by the piece that it starts in, so these bound memory.
+MAX_BASES, MAX_SPAN = 100_000, 3_000_000
 
 
 def check_logos(features: Mapping[str, Features]) -> None:
     for chrom, found in features.items():
-        for index in np.flatnonzero(found.ends - found.starts > MAX_SPAN)[:1]:
+        bases = np.add.reduceat(found.block_ends - found.block_starts, found.block_offsets[:-1])
+        for index in np.flatnonzero((bases > MAX_BASES) | (found.ends - found.starts > MAX_SPAN))[:1]:
             raise ConscanError(
-                f"The logo feature {chrom}:{found.starts[index] + 1}-{found.ends[index]} spans more than "
-                f"{MAX_SPAN:,} bases. Cut it up, or ask for the preferences as tracks."
+                f"The logo feature {chrom}:{found.starts[index] + 1}-{found.ends[index]} has more than {MAX_BASES:,} "
+                f"bases or spans more than {MAX_SPAN:,}. Cut it up, or ask for the preferences as tracks."
             )
 
 

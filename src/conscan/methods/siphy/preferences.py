@@ -31,8 +31,8 @@ from conscan.phylo.messages import get, put, states
 from conscan.phylo.model import NeutralModel
 from conscan.phylo.pruning import checked_columns
 
-#: A climb ends when less log-likelihood than this is left to win.
-_TOLERANCE = 1e-4
+#: A climb ends when less log-likelihood than this is left to win. With more, some climbs would end beside a saddle.
+_TOLERANCE = 1e-5
 #: A fall smaller than this may be float32's rounding.
 _NOISE = 5e-5
 _MAX_STEPS = 100
