@@ -14,7 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from conscan.alignment.blocks import START, Blocks, assemble
+from conscan.alignment.assembly import assemble
+from conscan.alignment.blocks import START, Blocks
 from conscan.alignment.columns import TILE
 from conscan.errors import ConscanError
 from conscan.formats.maf.parser import DUPLICATE_RULES

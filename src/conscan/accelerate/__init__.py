@@ -17,6 +17,11 @@ def _compiler(**options: Any) -> Callable[[Kernel], Kernel]:
             nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, **options
         )(function)
         dispatcher._cache = KernelCache(function)
+        # numba would compile a helper once more for each literal integer that it is called with.
+        template = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda args, keywords: template(
+            tuple(map(numba.types.unliteral, args)), keywords
+        )
         return dispatcher
 
     return decorate

@@ -118,6 +118,15 @@ def lane(_: Any, vector: Any, index: Any) -> Any:
     return vector.dtype(vector, index), generate
 
 
+@_primitive
+def sqrt(_: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind, name = ir.FunctionType(args[0].type, [args[0].type]), f"llvm.sqrt.v{LANES}f{vector.dtype.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+    return vector(vector), generate
+
+
 def _lanewise(emit: Callable[..., Any]) -> Any:
     """A primitive of two operands, of which one may be a scalar."""
 

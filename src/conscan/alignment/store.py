@@ -14,8 +14,8 @@ from typing import IO
 import numpy as np
 import zstandard
 
-from conscan.alignment.blocks import BASES, FIELDS, START, AssembledColumns, Blocks, assemble
-from conscan.alignment.columns import TILE, Alignment, Region
+from conscan.alignment.blocks import BASES, FIELDS, START, Blocks
+from conscan.alignment.columns import TILE, Alignment, Columns, Region
 from conscan.errors import ConscanError
 from conscan.parallel import ordered_map
 
@@ -112,7 +112,9 @@ class StoredAlignment(Alignment):
         rows = {name: row for row, name in enumerate(self.species) if name not in self.masked}
         return np.array([rows.get(name, -1) for name in self.stored_species])
 
-    def tiles(self, region: Region) -> Iterator[AssembledColumns]:
+    def tiles(self, region: Region) -> Iterator[Columns]:
+        from conscan.alignment.assembly import assemble  # late: a job that reads no tile need not import numba
+
         if region.chrom not in self.chrom_numbers or region.end <= max(region.start, 0):
             return
         base = self.chrom_numbers[region.chrom] << 32

@@ -18,7 +18,7 @@ from conscan.config import DEFAULT_GROUP
 from conscan.errors import ConscanError, listing
 from conscan.formats.array_file import read_arrays, write_arrays
 from conscan.formats.chrom_sizes import read_chrom_sizes
-from conscan.formats.maf.reader import Chromosome
+from conscan.formats.maf.chromosome import Chromosome
 from conscan.formats.newick import format_newick
 from conscan.steps.regions import chromosome_groups, wanted_regions
 from conscan.steps.species import Species

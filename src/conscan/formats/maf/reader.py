@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from conscan.alignment.columns import TILE
 from conscan.errors import ConscanError
 from conscan.formats.chrom_sizes import MAX_CHROM_SIZE
 from conscan.formats.maf import parser
+from conscan.formats.maf.chromosome import Chromosome
 from conscan.formats.maf.names import UNKNOWN_SLOTS, name_changes, name_table
 from conscan.formats.maf.slices import READ_SIZE
 from conscan.formats.row_names import RowRules
@@ -34,23 +34,6 @@ _PROBLEMS = {
     parser.TOO_LONG: f"the chromosome is longer than {MAX_CHROM_SIZE:,} bases, the limit of bigWig. Split it.",
     parser.TOO_MANY_ROWS: f"the block has more than {MAX_BLOCK_ROWS:,} rows, which is the limit. Remove duplicates.",
 }
-
-
-@dataclass
-class Chromosome:
-    """What the reference's rows said of one chromosome."""
-
-    #: The least and the greatest source size.
-    least: int
-    greatest: int
-    #: The end of the last block.
-    end: int
-    #: Whether a block's position was worked out from the source size.
-    flipped: bool
-
-    def update(self, other: "Chromosome") -> None:
-        self.least, self.greatest = min(self.least, other.least), max(self.greatest, other.greatest)
-        self.end, self.flipped = max(self.end, other.end), self.flipped or other.flipped
 
 
 class MafReader:

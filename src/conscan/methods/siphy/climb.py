@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from conscan.accelerate import bare_kernel, inline
-from conscan.accelerate.roots import sqrt
-from conscan.accelerate.vector import less_bits, maximum, minimum, splat, where_less
+from conscan.accelerate.vector import less_bits, maximum, minimum, splat, sqrt, where_less
 from conscan.methods.siphy.quartets import inner, largest, over, plus, put_all, scaled, summed, times
 from conscan.phylo.messages import get, put, states
 

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from conscan.accelerate import bare_kernel, inline
-from conscan.accelerate.roots import sqrt
-from conscan.accelerate.vector import less_bits, splat, where_less
+from conscan.accelerate.vector import less_bits, splat, sqrt, where_less
 from conscan.methods.siphy.quartets import plus, put_all, scaled, times
 from conscan.phylo.messages import get, states
 
