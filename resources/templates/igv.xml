@@ -20,7 +20,7 @@
 {% elif layer.output.colored %}
     <Track id="{{ data_url(layer) }}" name="{{ layer.label }}" displayMode="EXPANDED" visible="true"/>
 {% else %}
-    <Track id="{{ data_url(layer) }}" name="{{ layer.label }}" color="{{ layer.style.color }}" altColor="{{ layer.style.color }}" displayMode="COLLAPSED" visible="true"/>
+    <Track id="{{ data_url(layer) }}" name="{{ layer.label }}" color="{{ layer.style.color }}" altColor="{{ layer.style.color }}" displayMode="COLLAPSED" height="35" visible="true"/>
 {% endif %}
 {% endfor %}
   </Panel>

@@ -39,6 +39,7 @@ rule hub:
         [path for name in RUN.tracks for path in RUN.track_files(name)],
         run=RUN_JSON,
         genome=GENOME,
+        coding=ANNOTATED,
         assembly=list(rules.assembly.output) if SEQUENCE else [],
     output:
         RUN.path("hub", "igv.xml"),
@@ -66,7 +67,7 @@ rule report_page:
         genome=GENOME,
         models=lambda wildcards: for_groups(MODEL),
         coding=ANNOTATED,
-        calibration=globals().get("CALIBRATION", []),
+        calibration=CALIBRATION,
     output:
         report=REPORT,
     log:

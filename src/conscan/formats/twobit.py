@@ -8,6 +8,7 @@ from operator import itemgetter
 from typing import IO
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from conscan.atomic import StrPath, atomic_path
 from conscan.errors import ConscanError
@@ -68,7 +69,7 @@ def write_twobit(
     ):
         for name, group in groupby(pieces, itemgetter(0)):
             sizes[name], runs = _spill(map(itemgetter(1), group), packed)
-            words = [[sizes[name]]]
+            words: list[ArrayLike] = [[sizes[name]]]
             for edges in runs:
                 words += [len(edges) // 2], edges[::2], edges[1::2] - edges[::2]
             list_sizes.append(lists.write(np.concatenate([*words, [0]]).astype("<u4").tobytes()))

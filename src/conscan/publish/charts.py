@@ -12,14 +12,14 @@ from conscan.publish.svg import MUTED, Scale
 #: Told apart by readers with any kind of colour vision; past the last one, lines are dashed.
 _COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _DASHES = (None, "6 3", "2 2")
-_LEFT, _RIGHT, _TOP, _BELOW, _LEGEND_ROW = 58, 16, 10, 38, 16
+_LEFT, _RIGHT, _TOP, _BELOW, _LEGEND_ROW = 64, 16, 10, 38, 16
 
 
 def _axes(
     x: Scale, y: Scale, x_label: str, y_label: str, y_text: Callable[[float], str], least_step: float = 0
 ) -> list[Markup]:
     parts = []
-    for tick in y.ticks(5):
+    for tick in y.ticks(6):
         parts.append(svg.line(x.first, y(tick), x.last, y(tick), "#e9edf0"))
         parts.append(svg.text(x.first - 6, y(tick), y_text(tick), "end", fill=MUTED))
     for tick in x.ticks(round((x.last - x.first) / 42), least_step):

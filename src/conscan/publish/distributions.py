@@ -70,7 +70,15 @@ class Scores:
         edges = np.arange(low, high + step + 1, step) - 0.5 if whole else edges
         counts = np.diff([0, *np.searchsorted(values, edges[1:-1].astype(np.float32)), len(values)])
         unit = _UNITS.get(layer.output.style, "Value")
-        chart = histogram(edges, counts, unit, "Bases", layer.style.css, y_log=not whole, least_step=whole)
+        chart = histogram(
+            edges,
+            counts,
+            unit,
+            "Bases" if whole else "Bases (log scale)",
+            layer.style.css,
+            y_log=not whole,
+            least_step=whole,
+        )
         return cls(
             layer, total.sum / total.bases, tuple(map(quantile, (0.01, 0.5, 0.99))), len(values) < total.bases, chart
         )

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -95,14 +95,13 @@ class Hub:
         return [
             {
                 "track": layer.key,
-                "type": None,
+                "type": None,  # keeps its place for `_display`
                 "bigDataUrl": data_url(layer),
                 "shortLabel": layer.short_label,
                 "longLabel": _label(f"{layer.output.label} (track {layer.track.name})", _LONG_LABEL),
                 "html": _page(layer),
                 **({"group": "compGeno"} if self.assembly else {}),
                 "priority": priority,
-                "color": layer.style.color,
                 **_display(layer),
             }
             for priority, layer in enumerate(self.layers, 1)
@@ -131,6 +130,7 @@ def _display(layer: AnyLayer) -> dict[str, Any]:
         (low, high), total = layer.limits, layer.file.total
         return {
             "type": f"bigWig {min(total.min, low):.6g} {max(total.max, high):.6g}",
+            "color": layer.style.color,
             **({"altColor": layer.style.below_zero} if low < 0 else {}),
             "visibility": "full",
             "autoScale": "off",
@@ -140,7 +140,9 @@ def _display(layer: AnyLayer) -> dict[str, Any]:
         }
     output = layer.output
     kind = f"bigBed {len(standard_fields(output.colored))} {'+' if output.extra else '.'}"
-    return {"type": kind, **({"itemRgb": "on", "visibility": "pack"} if output.colored else {"visibility": "dense"})}
+    if output.colored:  # igv.js would let a track's colour replace those of its items
+        return {"type": kind, "itemRgb": "on", "visibility": "pack"}
+    return {"type": kind, "color": layer.style.color, "visibility": "dense"}
 
 
 def _word(name: str) -> str:
@@ -153,5 +155,5 @@ def _label(words: str, letters: int) -> str:
     return " ".join(words.split())[:letters].rstrip("\\ ")
 
 
-def _stanzas(stanzas: Any) -> str:
+def _stanzas(stanzas: Iterable[Mapping[str, Any]]) -> str:
     return "\n".join("".join(f"{key} {value}\n" for key, value in stanza.items()) for stanza in stanzas)

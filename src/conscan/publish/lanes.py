@@ -14,7 +14,7 @@ from conscan.publish import svg
 from conscan.publish.layers import AnyLayer, ElementLayer, SignalLayer, Style
 from conscan.publish.svg import INK, MUTED, PALE, Scale
 
-_LEFT, _RIGHT, _WIDTH, _GAP = 166, 966, 980, 9
+_LEFT, _RIGHT, _WIDTH, _GAP = 176, 976, 980, 9
 _GENE_COLOR = "#0c0c78"
 #: Rows for features that overlap; any more are drawn over the last.
 _ROWS = 4
@@ -34,7 +34,7 @@ class _Stack:
         """Make room, and return the lane's top."""
         top = self.bottom + _GAP
         self.bottom = top + height
-        self.parts.append(svg.text(0, top + height / 2, label, letters=21))
+        self.parts.append(svg.text(0, top + height / 2, label, letters=22))
         return top
 
     def signal(self, label: str, values: np.ndarray, style: Style, height: float, share: bool = False) -> None:
@@ -111,7 +111,7 @@ def _means(values: np.ndarray) -> np.ndarray:
 def locus_figure(layers: Sequence[AnyLayer], region: Region, number: int, genes: Features | None) -> Markup:
     """`number` is the chromosome's in the track files."""
     x = Scale(region.start, region.end, _LEFT, _RIGHT)
-    stack = _Stack(22, [svg.text(0, 8, region.chrom, letters=21, font_weight=600)])
+    stack = _Stack(22, [svg.text(0, 8, region.chrom, letters=22, font_weight=600)])
     if genes is not None:
         _genes(stack, genes, region, x)
     for layer in layers:
@@ -205,6 +205,6 @@ def _bands(layout: Layout, bottom: float) -> list[Markup]:
         left, right = x([start, end])
         parts.append(svg.box(left, 0, right - left, bottom + 4, "white" if index % 2 else PALE, svg.tag("title", tip)))
         choices = (name, short) if whole or index == len(layout.wide) else (short,)
-        if fitting := [words for words in choices if 0.85 * svg.LETTER * len(words) <= right - left]:
+        if fitting := [words for words in choices if svg.LETTER * len(words) + 2 <= right - left]:
             parts.append(svg.text((left + right) / 2, 8, fitting[0], "middle", font_size=10, fill=INK))
     return parts

@@ -95,7 +95,7 @@ def _unique(name: str, taken: set[str], letters: int) -> str:
 
 def _abbreviated(name: str, part: str) -> str:
     if len(f"{name} {part}".strip()) > SHORT_LABEL:
-        part = "elems" if part == "elements" else part[: max(SHORT_LABEL - len(name) - 1, 6)]
+        part = "elems" if part == "elements" else part if len(part) <= 8 else part[: 6 if len(name) <= 10 else 4]
     return f"{name[: SHORT_LABEL - len(part) - bool(part)]} {part}".strip()
 
 

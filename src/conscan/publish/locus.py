@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from conscan.alignment.columns import Region
+from conscan.alignment.intervals import Features
 from conscan.publish.layers import AnyLayer, ElementLayer, SignalLayer
 
 _BASES = 2400
@@ -12,8 +13,13 @@ _BASES = 2400
 _CANDIDATES, _PROPOSERS = 16, 4
 
 
-def sample_locus(layers: Sequence[AnyLayer], chrom_sizes: Mapping[str, int], regions: Sequence[Sequence]) -> Region:
-    """Of a few places spread over the genome, a well-scored one where many tracks have elements, but not only those."""
+def sample_locus(
+    layers: Sequence[AnyLayer],
+    chrom_sizes: Mapping[str, int],
+    regions: Sequence[Sequence],
+    genes: Mapping[str, Features],
+) -> Region:
+    """Of a few places spread over the genome, a well-scored one that is partly coding and partly in elements."""
     chroms = list(chrom_sizes)
     elements = [layer.file for layer in layers if isinstance(layer, ElementLayer) and layer.file.count]
     signals = [layer.file for layer in layers if isinstance(layer, SignalLayer) and layer.file.count]
@@ -36,6 +42,9 @@ def sample_locus(layers: Sequence[AnyLayer], chrom_sizes: Mapping[str, int], reg
     def interest(region: Region) -> float:
         place = numbers[region.chrom], region.start, region.end
         score = sum(4 * np.isfinite(file.values(*place)).sum() / _BASES for file in signals[:1])
+        if region.chrom in genes:
+            coding = genes[region.chrom].covered.clipped(region.start, region.end).bases / _BASES
+            score += 6 * coding * (1 - coding)
         for file in elements:
             if rows := file.rows(*place):
                 covered = min(

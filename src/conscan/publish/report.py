@@ -42,9 +42,11 @@ class Findings:
 
 
 def report_page(found: Findings) -> str:
-    run, layers, reference = found.run, found.layers, found.run["alignment"]["reference"]
+    run, reference = found.run, found.run["alignment"]["reference"]
+    # A side output is empty where it does not apply, as non-coding elements are without an annotation.
+    layers = [layer for layer in found.layers if layer.file.count or not layer.output.suffix]
     numbers = {chrom: number for number, chrom in enumerate(found.chrom_sizes)}
-    region = sample_locus(layers, found.chrom_sizes, found.regions)
+    region = sample_locus(layers, found.chrom_sizes, found.regions, found.genes or {})
     genes = None if found.genes is None else found.genes.get(region.chrom, NO_FEATURES)
     cds = _scanned_cds(found.genes, found.regions, numbers) if found.genes else None
     layout = Layout(found.chrom_sizes, found.regions)

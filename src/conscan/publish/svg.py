@@ -83,7 +83,7 @@ class Scale:
             step = max(round_up((self.high - self.low) / most), least_step)
             return [n * step for n in range(math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9) + 1)]
         powers = range(math.floor(math.log10(self.low)), math.ceil(math.log10(self.high)) + 1)
-        for leads in ((1, 2, 5), (1,)):
+        for leads in ((1, 2, 5), (1, 3), (1,)):
             found = [lead * 10.0**power for power in powers for lead in leads]
             found = [tick for tick in found if self.low * 0.999 <= tick <= self.high * 1.001]
             if len(found) <= most:
@@ -97,19 +97,20 @@ def round_up(value: float, leads: tuple[float, ...] = (1, 2, 5, 10)) -> float:
     return next(lead * power for lead in leads if lead * power >= value * (1 - 1e-9))
 
 
-def number(value: Any) -> str:
-    """Whole numbers in full, others to three digits, and a dash for none."""
+def number(value: Any, digits: int = 3) -> str:
+    """Whole and large numbers in full, others to some significant digits, and a dash for none."""
     if value is None or value != value:
         return "\u2013"
-    if abs(value) < 1e15 and (value == int(value) or abs(value) >= 1000):
-        return f"{round(value):,}"
-    return f"{value:.3g}" if abs(value) < 999.5 or abs(value) >= 1e15 else "1,000"
+    in_full = abs(value) < 1e15 and (value == int(value) or abs(value) >= 999.5)
+    return f"{round(value):,}" if in_full else f"{value:.{digits}g}"
 
 
 def percent(share: float | None) -> str:
     if share is None or share != share:
         return "\u2013"
-    return "<0.01%" if 0 < share < 5e-5 else f"{share:.{2 if 0 < share < 0.01 else 1}%}"
+    if 0 < share < 5e-5 or 0.9995 <= share < 1:  # rounding must not say none or all
+        return "<0.01%" if share < 0.5 else ">99.9%"
+    return f"{share:.{2 if 0 < share < 0.01 else 1}%}"
 
 
 def length(bases: float) -> str:

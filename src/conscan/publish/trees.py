@@ -59,7 +59,7 @@ class _Drawing:
 
 
 def _name_room(tree: Tree) -> float:
-    return svg.LETTER * min(max(map(len, tree.leaf_names)), _NAME_LETTERS) + 16
+    return 1.15 * svg.LETTER * min(max(map(len, tree.leaf_names)), _NAME_LETTERS) + 16
 
 
 def phylogram(tree: Tree, reference: str, aligned: Mapping[str, float], compact: bool) -> Markup:
@@ -103,18 +103,16 @@ def event_tree(tree: Tree, reference: str, events: Mapping[str, Mapping[str, int
     parts = [drawing.branches("#9aa5b1"), *drawing.names(x.first + 10, reference)]
     most = max((count for counts in events.values() for count in counts.values()), default=0) or 1
     discs = []
-    for node, name in enumerate(tree.names[:-1]):
-        middle = (drawing.x[node] + drawing.x[tree.parents[node]]) / 2
+    for name, right, y, parent in zip(tree.names[:-1], drawing.x, drawing.y, tree.parents, strict=False):
+        middle = (right + drawing.x[parent]) / 2
         for kind, color, side in (("gain", GAIN_COLOR, -1), ("loss", LOSS_COLOR, 1)):
             if count := events.get(name, {}).get(kind):
                 radius = max(7 * (count / most) ** 0.5, 1.0)
                 tip = svg.tag("title", f"{kind}:{name}, {count:,}")
-                discs.append(
-                    svg.tag("circle", tip, cx=middle + side * radius, cy=drawing.y[node], r=radius, fill=color)
-                )
+                discs.append(svg.tag("circle", tip, cx=middle + side * radius, cy=y, r=radius, fill=color))
     for left, color, words in (
         (15, GAIN_COLOR, "Gains"),
-        (85, LOSS_COLOR, f"Losses (a disc of this size is {most:,})"),
+        (85, LOSS_COLOR, f"Losses; area shows the count, and this size is {most:,}"),
     ):
         discs.append(svg.tag("circle", cx=left, cy=9, r=7, fill=color))
         parts.append(svg.text(left + 12, 9, words, fill=MUTED))

@@ -90,7 +90,7 @@ class BigFile:
     def _inflate(self, offset: int, size: int) -> bytes:
         try:
             return isal_zlib.decompress(self._read(offset, size))
-        except isal_zlib.error as error:
+        except isal_zlib.IsalError as error:
             raise self._damaged() from error
 
     def _node(self, offset: int, branch: np.dtype, leaf: np.dtype) -> tuple[bool, np.ndarray]:

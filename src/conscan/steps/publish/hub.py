@@ -9,17 +9,21 @@ from typing import Any
 from conscan.atomic import atomic_path, read_json, write_text
 from conscan.config.track import Track
 from conscan.formats.array_file import read_arrays
+from conscan.formats.feature_store import load_features
 from conscan.publish.hub import GENES, GROUPS, SEQUENCE, SIZES, TRACKS, Hub, data_url
 from conscan.publish.layers import open_layers
 from conscan.publish.locus import sample_locus
 
 
-def write_hub(tracks: list[Mapping[str, Any]], run: str, genome: str, assembly: list[str], hub: str) -> None:
+def write_hub(
+    tracks: list[Mapping[str, Any]], run: str, genome: str, coding: list[str], assembly: list[str], hub: str
+) -> None:
     """Write `hub`, last, and everything that it names. `assembly` is what `write_assembly` has put beside it."""
     folder, facts = Path(hub).parent, read_arrays(genome, None)[1]
+    genes = load_features(coding[0], "transcripts") if coding else {}
     own = [os.path.basename(path) for path in assembly]
     with open_layers(map(Track.from_settings, tracks), str(Path(run).with_name("tracks"))) as layers:
-        locus = sample_locus(layers, facts["chrom_sizes"], facts["regions"])
+        locus = sample_locus(layers, facts["chrom_sizes"], facts["regions"], genes)
         texts = Hub(read_json(run), layers, locus, own).files()
         links = {data_url(layer): layer.file.path for layer in layers}
     for name, source in links.items():
