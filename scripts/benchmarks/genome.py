@@ -53,6 +53,6 @@ def case_fungal(folder: Path) -> Iterator[Ratio | Finding]:
     elements = sum(len(bed.read_text().splitlines()) for bed in theirs.glob("*.bed"))
     yield Finding(
         f"{tracks['phyloP']['bases']['scored']:,} bases scored (PHAST {scored:,}); "
-        f"{tracks['phastCons']['rows']['phastCons.bed']:,} elements (PHAST {elements:,}), each with its own fitted model"
+        f"{tracks['phastCons']['rows']['phastCons.bed']:,} elements (PHAST {elements:,})"
     )
     shutil.rmtree(theirs)

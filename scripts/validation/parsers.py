@@ -18,7 +18,7 @@ from conscan.alignment.assembly import assemble
 from conscan.alignment.blocks import START, Blocks
 from conscan.alignment.columns import TILE
 from conscan.errors import ConscanError
-from conscan.formats.maf.parser import DUPLICATE_RULES
+from conscan.formats.maf.fields import DUPLICATE_RULES
 from conscan.formats.maf.reader import MafReader
 from conscan.formats.mod import format_model, parse_model
 from conscan.formats.newick import format_newick, parse_newick

@@ -46,7 +46,8 @@ def test_defaults():
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("size", ["1e6", "1_000_000", "1000000.0"])
 def test_values_as_people_type_them(size, encoding):
-    text = f"chunk_size: {size}\r\nregions: [1, 010, NO]\ncalibration: off\nhub:\ntracks: {{p: {{method: phyloP, test: lrt}}}}"
+    text = f"chunk_size: {size}\r\nregions: [1, 010, NO]\ncalibration: off\nhub:\n"
+    text += "tracks: {p: {method: phyloP, test: lrt}}"
     run = load(BASE + text, encoding)
     assert (run.config["chunk_size"], run.config["regions"]) == (10**6, ["1", "010", "NO"])
     assert (run.config["calibration"], run.tracks["p"].options.test) == (False, "LRT")

@@ -205,7 +205,7 @@ def test_everything_skipped_or_repaired_is_counted(tmp_path):
     }
 
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda data: data.replace(b"\n", b"")])
 def test_fasta_is_one_long_block(tmp_path, monkeypatch, pack):
     monkeypatch.setattr("conscan.formats.fasta.READ_SIZE", 1)
     rng = np.random.default_rng(1)

@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> None:
         return
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "workflow" / "Snakefile")]
     for index, option in enumerate(options):
-        is_value = index > 0 and options[index - 1].startswith("--configfile")
+        is_value = index > 0 and options[index - 1].endswith(("configfile", "configfiles", "profile"))
         is_file = option.endswith((".yaml", ".yml")) and "=" not in option and not is_value
         if not option.startswith("-") and (index == 0 or is_file):
             if _take_value(options, "--configfile", "--configfiles"):

@@ -1,5 +1,6 @@
 """Aligned FASTA, read a window of columns at a time through an index, and handed on as MAF blocks."""
 
+import io
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -19,7 +20,8 @@ def _copy_clean(path: StrPath, target: Path) -> list[str]:
     sizes: list[int] = []
     with open_bytes(path) as stream, open(target, "wb") as out:
         number = 1
-        for line in iter(lambda: stream.readline(MAX_LINE), b""):
+        text = io.TextIOWrapper(stream, "latin-1")  # for its handling of line ends; the bytes stay as they are
+        for line in iter(lambda: text.readline(MAX_LINE).encode("latin-1"), b""):
             if line.lstrip().startswith(b">"):
                 words = line.lstrip()[1:].split()
                 if not words:

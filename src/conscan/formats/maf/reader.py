@@ -10,6 +10,7 @@ from conscan.alignment.blocks import BASES, FIELDS, START, Blocks
 from conscan.alignment.columns import TILE
 from conscan.errors import ConscanError
 from conscan.formats.chrom_sizes import MAX_CHROM_SIZE
+from conscan.formats.maf import fields as f
 from conscan.formats.maf import parser
 from conscan.formats.maf.chromosome import Chromosome
 from conscan.formats.maf.names import UNKNOWN_SLOTS, name_changes, name_table
@@ -24,15 +25,15 @@ _LAST_BLOCK = re.compile(rb"(?s:.*)[\r\n](?=[ \t]*a\s)")
 _FIELDS = {b"a": 1, b"i": 6, b"e": 7, b"q": 3, b"s": 7}
 _TRUNCATED = "Download the file again if it is truncated, or correct the line."
 _PROBLEMS = {
-    parser.UNKNOWN_LINE: "this is not a MAF line. Remove it, or check that the file is MAF.",
-    parser.OUTSIDE_BLOCK: "an 's' line before any 'a' line. Start each block with a line 'a'.",
-    parser.BAD_FIELDS: f"an 's' line needs a name, a start, a size, + or -, a source size and the text. {_TRUNCATED}",
-    parser.UNEQUAL_ROWS: f"this row has {{found:,}} columns, and its block {{expected:,}}. {_TRUNCATED}",
-    parser.BAD_LETTER: "the text holds a character that is no letter, '-', '.', '*' or '?'. Correct the line.",
-    parser.IN_DOUBT: "the reference is on the minus strand and its size or source size does not fit the text, so "
+    f.UNKNOWN_LINE: "this is not a MAF line. Remove it, or check that the file is MAF.",
+    f.OUTSIDE_BLOCK: "an 's' line before any 'a' line. Start each block with a line 'a'.",
+    f.BAD_FIELDS: f"an 's' line needs a name, a start, a size, + or -, a source size and the text. {_TRUNCATED}",
+    f.UNEQUAL_ROWS: f"this row has {{found:,}} columns, and its block {{expected:,}}. {_TRUNCATED}",
+    f.BAD_LETTER: "the text holds a character that is no letter, '-', '.', '*' or '?'. Correct the line.",
+    f.IN_DOUBT: "the reference is on the minus strand and its size or source size does not fit the text, so "
     "its position is in doubt. Correct those fields.",
-    parser.TOO_LONG: f"the chromosome is longer than {MAX_CHROM_SIZE:,} bases, the limit of bigWig. Split it.",
-    parser.TOO_MANY_ROWS: f"the block has more than {MAX_BLOCK_ROWS:,} rows, which is the limit. Remove duplicates.",
+    f.TOO_LONG: f"the chromosome is longer than {MAX_CHROM_SIZE:,} bases, the limit of bigWig. Split it.",
+    f.TOO_MANY_ROWS: f"the block has more than {MAX_BLOCK_ROWS:,} rows, which is the limit. Remove duplicates.",
 }
 
 
@@ -43,8 +44,8 @@ class MafReader:
         self.rules = rules
         self._names = name_table(rules.numbers())
         self._state = np.zeros(7, np.int64)
-        self._counts = np.zeros(len(parser.COUNTS), np.int64)
-        self._rows = np.empty((MAX_BLOCK_ROWS, parser.ROW_FIELDS), np.int64)
+        self._counts = np.zeros(len(f.COUNTS), np.int64)
+        self._rows = np.empty((MAX_BLOCK_ROWS, f.ROW_FIELDS), np.int64)
         self._slots = np.zeros((2, len(rules.species)), np.int64)
         self._numbers: dict[str, int] = {}
         self._seen = np.zeros(len(rules.species), bool)
@@ -55,7 +56,7 @@ class MafReader:
 
     @property
     def counts(self) -> dict[str, int]:
-        return dict(zip(parser.COUNTS, self._counts.tolist(), strict=True))
+        return dict(zip(f.COUNTS, self._counts.tolist(), strict=True))
 
     @property
     def species_seen(self) -> list[str]:
@@ -69,14 +70,14 @@ class MafReader:
         `default_chrom` is for a reference row that names no contig. `lines_before` is called only for an error.
         """
         self._source, self._default_chrom, self._lines_before = source, default_chrom, lines_before
-        self._state[parser.LINE] = 0
+        self._state[f.LINE] = 0
         text, searched = bytearray(), 0
         for data in reads:
             text += data
             if len(text) - searched < READ_SIZE:
                 continue
             last = _LAST_BLOCK.match(text, max(searched - 64, 0))
-            if last or not self._state[parser.LINE]:
+            if last or not self._state[f.LINE]:
                 end = last.end() if last else 0
                 if not last:  # refuse a file that is no MAF by its first lines, not after MAX_BLOCK bytes
                     self._check_opening(text)
@@ -95,39 +96,39 @@ class MafReader:
         text += b"\n"
         yield from self._parse(text, len(text))
         if no_rows or _is_cut_short(unterminated):
-            self._state[parser.LINE] -= 1
+            self._state[f.LINE] -= 1
             raise self._error(f"the file ends in the middle of a block. {_TRUNCATED}")
 
     def _check_opening(self, text: bytearray) -> None:
         opening = text[:4096].lstrip()
         if opening and not opening.startswith((b"#", b"a", b"s", b"track", b"browser")):
-            raise self._error(_PROBLEMS[parser.UNKNOWN_LINE])
+            raise self._error(_PROBLEMS[f.UNKNOWN_LINE])
 
     def _error(self, problem: str, line: bytes | bytearray = b"") -> ConscanError:
-        number = self._lines_before() + int(self._state[parser.LINE]) + 1
+        number = self._lines_before() + int(self._state[f.LINE]) + 1
         shown = " ".join(line[:300].splitlines()[0].decode(errors="replace").split())[:100] if line else ""
         return ConscanError(f"{self._source}, line {number}: {problem}" + (f"\n  {shown!r}" if shown else ""))
 
     def _parse(self, text: bytearray, end: int) -> Iterator[tuple[np.ndarray, Blocks]]:
         rules, state = self.rules, self._state
-        text += bytes(parser.PADDING)
+        text += bytes(f.PADDING)
         view = np.frombuffer(text, np.uint8)
-        matrix = np.empty(end + parser.PADDING, np.uint8)
+        matrix = np.empty(end + f.PADDING, np.uint8)
         # The block that passes the limit may add two pieces, and one more for each further tile of its text.
         capacity = min(_BATCH_ROWS, end) + 2 * len(rules.species) + end // TILE
-        state[parser.POSITION] = 0
-        while state[parser.POSITION] < end:
-            state[parser.USED_BLOCKS : parser.USED_CELLS + 1] = 0
+        state[f.POSITION] = 0
+        while state[f.POSITION] < end:
+            state[f.USED_BLOCKS : f.USED_CELLS + 1] = 0
             table, sources = np.empty((capacity, FIELDS), np.int64), np.empty((capacity, 4), np.int64)
-            species, cells = np.empty(capacity, np.uint16), np.empty(end + parser.PADDING, np.uint8)
+            species, cells = np.empty(capacity, np.uint16), np.empty(end + f.PADDING, np.uint8)
             unknown = np.zeros((UNKNOWN_SLOTS, 3), np.int64)
-            options = rules.species.index(rules.reference), parser.DUPLICATE_RULES.index(rules.duplicates), _BATCH_ROWS
+            options = rules.species.index(rules.reference), f.DUPLICATE_RULES.index(rules.duplicates), _BATCH_ROWS
             scratch = unknown, self._rows, self._slots, matrix
             status = parser.parse(
                 view, end, *self._names, *options, state, self._counts, *scratch, table, sources, species, cells
             )
             position, _, blocks, rows, used, found, expected = state.tolist()
-            if status != parser.OK:
+            if status != f.OK:
                 raise self._error(
                     _PROBLEMS[status].format(found=found, expected=expected), text[position : position + 300]
                 )
@@ -140,21 +141,21 @@ class MafReader:
                 batch = Blocks(table[:blocks].copy(), species[:rows], cells[:used])
                 yield self._chromosome_numbers(view, sources[:blocks], batch.table), batch
         del view
-        del text[-parser.PADDING :]
+        del text[-f.PADDING :]
 
     def _chromosome_numbers(self, text: np.ndarray, sources: np.ndarray, table: np.ndarray) -> np.ndarray:
         changed = np.empty(len(sources), bool)
         name_changes(text, sources, changed)
         runs = np.flatnonzero(changed)
         facts = zip(
-            np.minimum.reduceat(sources[:, parser.SOURCE_SIZE], runs).tolist(),
-            np.maximum.reduceat(sources[:, parser.SOURCE_SIZE], runs).tolist(),
+            np.minimum.reduceat(sources[:, f.SOURCE_SIZE], runs).tolist(),
+            np.maximum.reduceat(sources[:, f.SOURCE_SIZE], runs).tolist(),
             np.maximum.reduceat(table[:, START] + table[:, BASES], runs).tolist(),
-            np.logical_or.reduceat(sources[:, parser.MINUS], runs).tolist(),
+            np.logical_or.reduceat(sources[:, f.MINUS], runs).tolist(),
             strict=True,
         )
         numbers = []
-        for (start, end), fact in zip(sources[runs, : parser.NAME_END + 1].tolist(), facts, strict=True):
+        for (start, end), fact in zip(sources[runs, : f.NAME_END + 1].tolist(), facts, strict=True):
             try:
                 name = text[start:end].tobytes().decode() or self._default_chrom
             except UnicodeDecodeError:

@@ -1,0 +1,48 @@
+"""The layout of the arrays that the reader and the compiled parser share."""
+
+from conscan.accelerate.vector import LANES
+
+#: The text must end with a line end, and be followed by this many bytes; `matrix` and `cells` need as many spare.
+PADDING = LANES
+DUPLICATE_RULES = ("best", "mask", "first", "last")
+BEST, MASK, FIRST, LAST = range(4)
+
+#: Fields of `state`. After an error, LINE is the line at fault, and POSITION where it starts.
+POSITION, LINE, USED_BLOCKS, USED_ROWS, USED_CELLS, FOUND, EXPECTED = range(7)
+#: What `parse` returns.
+OK, UNKNOWN_LINE, OUTSIDE_BLOCK, BAD_FIELDS, UNEQUAL_ROWS, BAD_LETTER, IN_DOUBT, TOO_LONG, TOO_MANY_ROWS = range(9)
+#: Fields of `counts`, as run.json names them.
+COUNTS = (
+    "blocks read",
+    "rows read",
+    "reference bases read",
+    "blocks skipped: no reference base",
+    "blocks flipped to the plus strand",
+    "rows ignored: not in the tree",
+    "rows ignored: excluded",
+    "rows skipped with their block",
+    "duplicate rows resolved",
+    "bases masked: copies disagree",
+    "letters read as missing data",
+    "rows repaired: size field",
+    "rows repaired: source size",
+    "i, e and q lines ignored",
+)
+BLOCKS_READ, ROWS_READ, BASES_READ, SKIPPED, FLIPPED, UNKNOWN, EXCLUDED, ROWS_SKIPPED = range(8)
+DUPLICATES, MASKED, AMBIGUOUS, WRONG_SIZE, WRONG_SOURCE, ANNOTATIONS = range(8, 14)
+#: Fields of `sources`, one row an output block: the contig's name in the text, and what its row said.
+NAME_START, NAME_END, SOURCE_SIZE, MINUS = range(4)
+#: Fields of `rows`, one an 's' line of the current block.
+ROW_FIELDS = 10
+(
+    ROW_SPECIES,
+    ROW_TEXT,
+    ROW_START,
+    ROW_SIZE,
+    ROW_MINUS,
+    ROW_SOURCE,
+    ROW_CONTIG,
+    ROW_NAME_END,
+    ROW_LINE,
+    ROW_LINE_START,
+) = range(ROW_FIELDS)

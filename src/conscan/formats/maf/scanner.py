@@ -1,0 +1,135 @@
+"""The compiled reading of MAF lines: where a block's rows are in the text, and what their fields say."""
+
+import numpy as np
+
+from conscan.accelerate import bare_kernel, inline
+from conscan.accelerate.vector import LANES, bitwise_xor, less_bits, load, lowest_bit
+from conscan.formats.maf import fields as f
+from conscan.formats.maf.names import find_species, note_unknown
+
+_NEWLINE, _RETURN, _SPACE, _TAB = b"\n\r \t"
+_A, _S, _I, _E, _Q, _HASH, _PLUS, _DASH, _ZERO = b"asieq#+-0"
+_HEADERS = np.frombuffer(b"track\0browser\0", np.uint8)
+
+
+@inline
+def _byte(text: np.ndarray, at: int) -> int:
+    return text[np.uintp(at)]
+
+
+@inline
+def _find_below(text: np.ndarray, at: int, bound: int) -> int:
+    while True:
+        bits = less_bits(load(text, at), bound)
+        if bits:
+            return at + lowest_bit(bits)
+        at += LANES
+
+
+@inline
+def _line_ends(text: np.ndarray, at: int) -> bool:
+    return _byte(text, at) == _NEWLINE or _byte(text, at) == _RETURN
+
+
+@inline
+def _skip_blanks(text: np.ndarray, at: int) -> int:
+    while True:
+        letters = load(text, at)
+        blanks = less_bits(bitwise_xor(letters, _SPACE), 1) | less_bits(bitwise_xor(letters, _TAB), 1)
+        run = lowest_bit(~blanks)
+        at += run
+        if run < LANES:
+            return at
+
+
+@inline
+def _number(text: np.ndarray, at: int) -> tuple[int, int]:
+    """The next field as a number, or -1, and where it ends."""
+    first = at = _skip_blanks(text, at)
+    value = 0
+    while _ZERO <= _byte(text, at) <= _ZERO + 9:
+        value = value * 10 + (np.int64(_byte(text, at)) - _ZERO)
+        at += 1
+    return (value if 0 < at - first < 18 and _byte(text, at) <= _SPACE else -1), at
+
+
+@inline
+def _is_header(text: np.ndarray, at: int) -> bool:
+    letter = 0 if _byte(text, at) == _HEADERS[0] else 6
+    while _HEADERS[letter] and _byte(text, at) == _HEADERS[letter]:
+        at, letter = at + 1, letter + 1
+    return _HEADERS[letter] == 0 and _byte(text, at) <= _SPACE
+
+
+@bare_kernel
+def scan_block(
+    text: np.ndarray,
+    end: int,
+    names: np.ndarray,
+    name_bytes: np.ndarray,
+    unknown: np.ndarray,
+    rows: np.ndarray,
+    state: np.ndarray,
+    counts: np.ndarray,
+) -> tuple[int, int, int]:
+    """Read lines up to the second 'a' line. Returns the status, the rows listed (-1: no block) and their width."""
+    at, count, width = state[f.POSITION], -1, -1
+    while at < end:
+        state[f.POSITION] = at
+        if _byte(text, at) <= _SPACE:
+            at = _skip_blanks(text, at)
+        kind = _byte(text, at)
+        one_letter = not _line_ends(text, at) and _byte(text, at + 1) <= _SPACE
+        if one_letter and kind == _S:
+            if count < 0:
+                return f.OUTSIDE_BLOCK, 0, 0
+            if count == len(rows):
+                return f.TOO_MANY_ROWS, 0, 0
+            row = rows[count]
+            name = _skip_blanks(text, at + 1)
+            row[f.ROW_NAME_END] = _find_below(text, name, _SPACE + 1)
+            row[f.ROW_START], at = _number(text, row[f.ROW_NAME_END])
+            row[f.ROW_SIZE], at = _number(text, at)
+            at = _skip_blanks(text, at)
+            strand = _byte(text, at)
+            if strand != _PLUS and strand != _DASH:
+                return f.BAD_FIELDS, 0, 0
+            row[f.ROW_MINUS] = strand == _DASH
+            row[f.ROW_SOURCE], at = _number(text, at + 1)
+            row[f.ROW_TEXT] = _skip_blanks(text, at)
+            at = _find_below(text, row[f.ROW_TEXT], _SPACE + 1)
+            length = at - row[f.ROW_TEXT]
+            at = _skip_blanks(text, at)
+            if min(row[f.ROW_START], row[f.ROW_SIZE], row[f.ROW_SOURCE], length - 1) < 0 or not _line_ends(text, at):
+                return f.BAD_FIELDS, 0, 0
+            if width >= 0 and length != width:
+                state[f.FOUND], state[f.EXPECTED] = length, width
+                return f.UNEQUAL_ROWS, 0, 0
+            width = length
+            row[f.ROW_SPECIES], row[f.ROW_CONTIG] = find_species(text, name, row[f.ROW_NAME_END], names, name_bytes)
+            row[f.ROW_LINE], row[f.ROW_LINE_START] = state[f.LINE], state[f.POSITION]
+            counts[f.ROWS_READ] += 1
+            if row[f.ROW_SPECIES] >= 0:
+                count += 1
+            elif row[f.ROW_CONTIG] > name:
+                counts[f.EXCLUDED] += 1
+            else:
+                counts[f.UNKNOWN] += 1
+                note_unknown(text, name, row[f.ROW_NAME_END], unknown)
+        elif one_letter and kind == _A:
+            if count >= 0:
+                return f.OK, count, width
+            count = 0
+        elif one_letter and (kind == _I or kind == _E or kind == _Q):
+            counts[f.ANNOTATIONS] += 1
+        elif kind == 0xEF and _byte(text, at + 1) == 0xBB and _byte(text, at + 2) == 0xBF:
+            at += 3  # the byte-order mark of a file that was appended to another
+            continue
+        elif not (_line_ends(text, at) or kind == _HASH or _is_header(text, at)):
+            return f.UNKNOWN_LINE, 0, 0
+        while not _line_ends(text, at):
+            at = _find_below(text, at + 1, _RETURN + 1)
+        at += 2 if _byte(text, at) == _RETURN and at + 1 < end and _byte(text, at + 1) == _NEWLINE else 1
+        state[f.LINE] += 1
+    state[f.POSITION] = end
+    return f.OK, count, width
