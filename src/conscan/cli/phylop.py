@@ -6,7 +6,7 @@ from collections import Counter
 from typing import TYPE_CHECKING
 
 from conscan.cli.common import add_alignment_arguments, open_alignment, positive_int, refuse_flags, warn
-from conscan.config.methods.phylop import MAX_WINDOW, MODES, TESTS, PhyloPOptions
+from conscan.config.methods.phylop import MODES, TESTS, PhyloPOptions
 from conscan.errors import ConscanError
 
 if TYPE_CHECKING:
@@ -72,7 +72,6 @@ def _options(args: argparse.Namespace) -> PhyloPOptions:
             "GERP tests only the whole tree. Use --method LRT, SCORE or SPH with --subtree or --branch.",
         ),
         (args.window > 1 and not per_base, "--window needs --wig-scores or --base-by-base."),
-        (args.window > MAX_WINDOW, f"--window is at most {MAX_WINDOW:,}. Give longer intervals with --features."),
         (
             (args.gff_scores or args.full_table) and args.features is None,
             "--gff-scores and --full-table need --features.",
@@ -159,6 +158,4 @@ def run(args: argparse.Namespace) -> None:
 
             (print_posterior if args.posterior else print_report)(scorer, genome, args)
     if untested:
-        warn(
-            f"Too little data for the test, and so a score of 0: {untested:,} {'features' if args.features else 'bases'}."
-        )
+        warn(f"{'Features' if args.features else 'Bases'} with too little data for the test score 0: {untested:,}.")

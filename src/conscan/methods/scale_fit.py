@@ -25,6 +25,8 @@ _FINER = 4
 _REACH = 36
 #: How far the two interpolations may disagree, in log-likelihood, before a finer page is used.
 _TOLERANCE = 1e-3
+#: And by default in where they peak, in the log scale.
+_SHIFT = 0.01
 _POINTS, _CHECK_POINTS = 9, 7
 _DONE, _MOVE, _REFINE = range(3)
 
@@ -55,7 +57,7 @@ class ScaleFit(NamedTuple):
     informative: np.ndarray
 
 
-def maximise(curves: Callable[[Page, np.ndarray], Curves], count: int, start: int) -> ScaleFit:
+def maximise(curves: Callable[[Page, np.ndarray], Curves], count: int, start: int, shift: float = _SHIFT) -> ScaleFit:
     """Climb `count` curves from scale 1 to the nearest maximum.
 
     ``curves(page, which)`` gives the curves numbered `which` (ascending) at ``page.scales``, with lane
@@ -70,13 +72,15 @@ def maximise(curves: Callable[[Page, np.ndarray], Curves], count: int, start: in
             null = baseline
         peak, height, status = np.empty(len(which)), np.empty(len(which)), np.empty(len(which), np.int8)
         lift = baseline - null[which]
-        _climb(relative, lift, page.start, _POLYNOMIALS, peak, height, status)
+        _climb(relative, lift, page.start, shift / STEP, _POLYNOMIALS, peak, height, status)
         log_scale[which], gain[which] = page.centre * STEP + (peak - page.start) * page.step, height
         unsettled = np.flatnonzero(status)
         if page.fine or not len(unsettled):
             continue
         centres = page.centre + np.rint(peak[unsettled] - page.start).astype(int)
         refine = status[unsettled] == _REFINE
+        # A fine page is four steps wide, so one at every other step will do.
+        centres[refine] = 2 * np.rint((page.centre + peak[unsettled[refine]] - page.start) / 2)
         keys = 2 * centres + refine
         for key in np.unique(keys).tolist():
             centre, fine = key >> 1, bool(key & 1)
@@ -90,8 +94,9 @@ def maximise(curves: Callable[[Page, np.ndarray], Curves], count: int, start: in
 class ScaleFitter:
     """Fits one scale for all branches of a model. Safe to call from several threads."""
 
-    def __init__(self, model: NeutralModel) -> None:
-        self.model = model
+    def __init__(self, model: NeutralModel, shift: float = _SHIFT) -> None:
+        """`shift` bounds the relative error of a scale. The error of a gain is far smaller, as a peak is flat."""
+        self.model, self.shift = model, shift
         #: The first page reaches down to where a column with one substitution peaks, if that leaves room above.
         self.start = int(np.clip(math.ceil(math.log(max(model.tree.total_length, 1e-9)) / STEP) + 2, 3, 9))
         self._pruners: dict[Page, Pruner] = {}
@@ -117,7 +122,7 @@ class ScaleFitter:
                 found.relative[agreed >= 0] = 0.0  # a flat curve is not climbed
             return found
 
-        found = maximise(curves, len(informative), self.start)
+        found = maximise(curves, len(informative), self.start, self.shift)
         at_zero = np.log(self.model.frequencies)[agreed] - found.null
         scale, gain, null = np.ones(len(picked)), np.zeros(len(picked)), _lone_log_likelihoods(self.model)[kinds & 15]
         scale[informative] = np.where(agreed >= 0, 0.0, found.scale)
@@ -181,6 +186,7 @@ def _climb(
     curves: np.ndarray,
     lift: np.ndarray,
     start: int,
+    shift: float,
     polynomials: np.ndarray,
     peaks: np.ndarray,
     heights: np.ndarray,
@@ -209,9 +215,11 @@ def _climb(
         for _ in range(2):
             _, slope, curvature = _horner(coefficients, 0, _POINTS, x)
             x = min(max(x - slope / curvature, -1.0), 1.0) if curvature < 0 else x
-        rise = _horner(coefficients, 0, _POINTS, x)[0]
+        rise, _, curvature = _horner(coefficients, 0, _POINTS, x)
         peaks[index], heights[index] = peak + x, top + lift[index] + max(rise, 0.0)
         # Near a gain of 0 a score goes as the gain's square root, so the same error matters more.
-        error = rise - _horner(coefficients, _POINTS, _CHECK_POINTS, x)[0]
-        if error * error > _TOLERANCE**2 * min(max(heights[index], 1e-6), 1.0) or rise < -1e-6:
+        check, slope, _ = _horner(coefficients, _POINTS, _CHECK_POINTS, x)
+        wrong_height = (rise - check) ** 2 > _TOLERANCE**2 * min(max(heights[index], 1e-6), 1.0) or rise < -1e-6
+        # At the top of a page, where curves are least smooth, both interpolations can be wrong in the same way.
+        if wrong_height or abs(slope) > -curvature * shift or peak == LANES - 2:
             status[index] = _REFINE

@@ -20,6 +20,8 @@ from conscan.errors import ConscanError, listing, suggestion
 TESTS = ("LRT", "SCORE", "SPH", "GERP")
 MODES = ("CON", "ACC", "NNEUT", "CONACC")
 MAX_WINDOW = 10_000
+#: Where each window has scales of its own, its columns cannot be shared with its neighbours, and cost is its length.
+MAX_FITTED_WINDOW = 200
 
 _MEANINGS = {
     "CON": "High values mean conservation",
@@ -98,6 +100,9 @@ class PhyloPOptions(TrackOptions):
             raise ConscanError(f"'fit_scale' belongs to the SPH test. Remove it, or change the test from {self.test}.")
         if self.features is not None and self.window > 1:
             raise ConscanError("A track scores either windows or features. Remove 'window' or 'features'.")
+        fitted = self.fit_scale or (self.has_foreground and self.test != "SPH")
+        if self.window > (limit := MAX_FITTED_WINDOW if fitted else MAX_WINDOW):
+            raise ConscanError(f"This test takes windows of up to {limit:,} bases. Give longer intervals as features.")
         if self.features is None:
             for name in ("min_length", "exclude", "fdr"):
                 if getattr(self, name) != getattr(PhyloPOptions, name):

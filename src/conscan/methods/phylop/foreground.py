@@ -41,7 +41,7 @@ def _newton_steps(jets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     slopes, bends = jets[:, SLOPES], -jets[:, [BACKGROUND_2, FOREGROUND_2]]
     least = np.maximum(np.maximum(slopes / (_GROW - 1), -slopes * 0.999), 1e-14)
     usable = (bends >= least).all(1)
-    far = ((slopes > 1e-10) & (bends < 0)).any(1)
+    far = np.logical_or(*((slopes > 1e-10) & (bends < 0)).T)
     bends = np.maximum(bends, least)
     limit = np.sqrt(bends.prod(1)) * np.where(usable, 0.999, 0.5)
     mixed = np.clip(-jets[:, CROSS], -limit, limit)[:, None]
@@ -53,6 +53,14 @@ def _newton_steps(jets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     downhill = (steps * slopes).sum(1) <= 0
     steps[downhill] = np.clip(slopes / bends, _SHRINK - 1, _GROW - 1)[downhill]
     return steps, far
+
+
+def _last_step(scales: np.ndarray, steps: np.ndarray, jets: np.ndarray) -> np.ndarray:
+    """The peak, from a step that gains too little to be tried. A long one, along a flat ridge, is not trusted."""
+    slopes, bends = jets[:, SLOPES], jets[:, [BACKGROUND_2, FOREGROUND_2]]
+    at_zero = (slopes < 0) & (np.abs(bends - slopes) < 0.1 * -slopes) & (slopes > -1e-3)  # linear in the scale
+    short = ((np.abs(steps) < 0.05) | at_zero).all(1, keepdims=True)
+    return np.where(at_zero, 0.0, scales * (1 + steps * short))
 
 
 class TwoScales(NamedTuple):
@@ -99,8 +107,9 @@ class TwoScaleFitter:
             # Near a gain of 0 a score goes as the gain's square root, so the same error matters more.
             tolerance = 1e-6 + 3e-4 * np.sqrt(np.clip(jets[:, VALUE] - null[active], 0, 1))
             going = (promise > tolerance) | (far & (promise > 0) & (trust == 1))
-            peaks[active] = np.where(steps < 1.5 * _SHRINK - 1, 0.0, scales * (1 + steps))
-            heights[active] = jets[:, VALUE] + 0.5 * promise * ~going
+            done = np.flatnonzero(~going)
+            peaks[active[done]] = _last_step(scales[done], steps[done], jets[done])
+            heights[active[done]] = jets[done, VALUE] + 0.5 * promise[done]
             active, scales, steps, jets, trust = (array[going] for array in (active, scales, steps, jets, trust))
             if not len(active):
                 break
@@ -109,6 +118,7 @@ class TwoScaleFitter:
             better = found[:, VALUE] >= jets[:, VALUE]
             scales[better], jets[better] = trial[better], found[better]
             trust = np.where(better, np.minimum(3 * trust, 1.0), trust / 2.5)
+        peaks[active], heights[active] = scales, jets[:, VALUE]
         return peaks, heights
 
 

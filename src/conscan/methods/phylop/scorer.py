@@ -145,3 +145,8 @@ class PhyloP(Scorer):
     ) -> Iterator[Records]:
         if options.features is not None:
             yield from judged(records, options, sum(map(len, context.features["features"].values())), summary)
+        elif (untested := summary.counts.get(UNTESTED_BASES, 0)) > 0.5 * summary.counts.get("scored", np.inf):
+            summary.warnings.append(
+                f"Most bases ({untested:,}) have too little data for this test, and score 0."
+                + " A foreground needs a base inside it, a base outside it and three in all." * options.has_foreground
+            )

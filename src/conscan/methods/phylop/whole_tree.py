@@ -40,7 +40,7 @@ def fit_scale(fitter: ScaleFitter, units: Units) -> ScaleFit:
         sums[agreed[which], 1:] = 0.0  # a flat curve is not climbed
         return Curves(sums[:, 0].copy(), sums[:, 1:].astype(np.float32))
 
-    found = maximise(curves, len(units), fitter.start)
+    found = maximise(curves, len(units), fitter.start, fitter.shift)
     at_zero = np.maximum(variation[:, 2:] @ np.log(fitter.model.frequencies) - found.null, 0.0)
     scale = np.where(agreed, ~informative, found.scale)
     return ScaleFit(scale, np.where(agreed, at_zero * informative, found.gain), found.null, informative)
@@ -74,7 +74,12 @@ def _rows_with_bases(units: Units, species: int) -> Sites:
 
 
 class Gerp(LikelihoodRatio):
-    """Rejected substitutions a site (Cooper et al. 2005). They have no null distribution: p is the likelihood ratio's."""
+    """Rejected substitutions a site (Cooper et al. 2005). A feature's p-value is the likelihood ratio's."""
+
+    @cached_property
+    def fitter(self) -> ScaleFitter:
+        # The statistic is the scale itself, times the tree's length.
+        return ScaleFitter(self.model, shift=1e-3 / max(self.model.tree.total_length, 1.0))
 
     def __call__(self, units: Units) -> Scores:
         fit, tree = fit_scale(self.fitter, units), self.model.tree

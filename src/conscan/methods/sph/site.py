@@ -95,7 +95,8 @@ class SiteCounts:
 
         for node in range(tree.first_leaves[top], top):
             if 0 < inside[node] <= node - tree.first_leaves[node]:
-                below = products(*(message(child)[:, None] for child in tree.children[node]), depth=depth)  # type: ignore[misc]
+                left, right = tree.children[node]
+                below = products(message(left)[:, None], message(right)[:, None], depth)
                 branch = branches[node].swapaxes(2, 3) if foreground[node] else branches[node]
                 mixed[node] = products(branch, below[None], depth)
         if inside[low]:

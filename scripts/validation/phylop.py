@@ -1,0 +1,144 @@
+"""phyloP against Debian's phyloP and against float64 arithmetic."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from conscan.config.methods.phylop import PhyloPOptions
+from conscan.methods.phylop.information import Information
+from conscan.methods.phylop.scorer import PhyloP
+from conscan.methods.scorer import Context
+from conscan.phylo.codes import ABSENT, GAP
+from conscan.phylo.jets import BACKGROUND, VALUE, ScaledJets
+from conscan.phylo.sampling import sample_columns
+from scripts.measure import Finding
+from tests.peers.phylop_runs import DATA, Slice, load
+from tests.support import conscan, parse_wig, read_maybe_gzip, shared
+from tests.twins import phylop as twin
+
+#: The first base and the length of each slice.
+_SLICES = {"encode16": (0, 4999), "human100": (4000, 2000)}
+
+
+def _within(what: str, errors: np.ndarray, tolerance: float, share: float = 1.0) -> Finding:
+    found = (np.abs(errors) <= tolerance).mean()
+    text = f"{what}: {found:.3%} of {len(errors):,} within {tolerance:g} (largest {np.abs(errors).max():.2g})"
+    return Finding(text, found >= share)
+
+
+def _slices(folder: Path) -> Iterator[tuple[str, Slice, bool]]:
+    for name, place in _SLICES.items():
+        data = Slice.write(folder, name, *place)
+        yield f"{name} bases", data, False
+        yield f"{name} features", data, True
+
+
+def case_lrt(folder: Path) -> Iterator[Finding]:
+    alignment, model_file = map(shared, DATA["human100"][:2])
+    positions, ours = parse_wig(conscan("phylop", "-m", "LRT", "-o", "CONACC", "-w", model_file, alignment).stdout)
+    expected, theirs = parse_wig(read_maybe_gzip(shared("expected/human100.phylop.wig.gz")))
+    yield Finding("human100: the same positions as PHAST", np.array_equal(positions, expected))
+    yield _within("human100 against PHAST", ours - theirs, 0.01, 0.995)
+
+    model, tiles = load("human100")
+    codes = np.ascontiguousarray(np.hstack([tile.reference_codes[:, tile.scorable] for tile in tiles]))
+    codes = np.ascontiguousarray(codes[:, (codes < GAP).sum(0) >= 2])
+    ours = PhyloP(model, PhyloPOptions(), Context(), {}).score_columns(codes).score
+    jets = ScaledJets(model, None)
+
+    def float64(which: np.ndarray, scales: np.ndarray) -> np.ndarray:
+        return jets(codes, which, np.column_stack((scales, scales)))[:, VALUE]
+
+    # The plain twin is too slow for every base, so it checks the float64 kernel that stands in for it.
+    sample, scales = np.arange(0, len(ours), 50), np.exp(np.random.default_rng(1).uniform(-4, 4, -(-len(ours) // 50)))
+    yield _within(
+        "float64 kernel against the twin",
+        float64(sample, scales) - twin.at_scales(model, codes[:, sample], scales),
+        1e-8,
+    )
+    scale, gain = twin.climb(float64, len(ours))
+    errors = ours - twin.scores("CONACC", 2 * gain, scale < 1)
+    yield _within("human100 against float64", errors, 0.002, 0.998)
+    doubtful, grid = np.flatnonzero(np.abs(errors) > 0.002), np.exp(np.arange(-5, 12, 0.05))
+    curves = float64(np.repeat(doubtful, len(grid)), np.tile(grid, len(doubtful))).reshape(len(doubtful), len(grid))
+    slopes = np.diff(curves)
+    several = ((np.minimum.accumulate(slopes, axis=1) < -1e-9) & (slopes > 1e-9)).any(1)
+    yield _within("the same where there is one maximum", np.delete(errors, doubtful[several]), 0.01)
+
+
+def case_sph(folder: Path) -> Iterator[Finding]:
+    for what, data, features in _slices(folder):
+        ours, theirs = data.both("-m", "SPH", features=features)
+        yield _within(f"{what}, posterior mean", ours["post_mean"] - theirs["post_mean"], 0.01)
+
+
+def case_sph_subtree(folder: Path) -> Iterator[Finding]:
+    for what, data, features in _slices(folder):
+        ours, theirs = data.both("-m", "SPH", "-s", data.clade, features=features)
+        for name in ("post_mean_sub", "post_mean_sup"):
+            yield _within(f"{what}, {name}", ours[name] - theirs[name], 0.01)
+
+
+def case_score(folder: Path) -> Iterator[Finding]:
+    for what, data, features in _slices(folder):
+        ours, theirs = data.both("-m", "SCORE", "-o", "CONACC", features=features)
+        yield _within(f"{what}, derivative", ours["deriv"] - theirs["deriv"], 0.01)
+    model, tiles = load("human100")
+    rng, codes = np.random.default_rng(2), np.hstack([tile.reference_codes for tile in tiles])
+    information, sample = Information(model, None), sample_columns(model, 20_000, rng)
+    columns = rng.choice(np.flatnonzero((codes < GAP).sum(0) >= 2), 200)
+    masked = (np.where(codes[:, [column]] < GAP, sample, ABSENT).astype(np.uint8) for column in columns)
+    variances = [information.jets(each, np.arange(20_000))[:, BACKGROUND].var() for each in masked]
+    errors = information(codes, columns)[:, 0] / variances - 1
+    yield Finding(
+        f"information against the variance of 20,000 simulated slopes: median error {np.median(np.abs(errors)):.1%}"
+    )
+    yield _within("the same, relative", errors, 0.1, 0.95)
+
+
+def case_gerp(folder: Path) -> Iterator[Finding]:
+    for what, data, features in _slices(folder):
+        ours, theirs = data.both("-m", "GERP", features=features)
+        # PHAST adds the path to the root, and does not cap the scale at 3. Its scale is still comparable.
+        scale = theirs["nobs"] / np.maximum(theirs["nneut"], 1e-9)
+        if (same := (np.abs(ours["nneut"] - theirs["nneut"]) < 0.002) & (scale < 3)).any():
+            yield _within(f"{what}, where the definitions agree", (ours["nrej"] - theirs["nrej"])[same], 0.01)
+        expected = ours["nneut"] * (1 - np.minimum(scale, 3))
+        yield _within(f"{what}, with PHAST's scale in our definition", ours["nrej"] - expected, 0.01, 0.99)
+
+
+def case_subtree_lrt(folder: Path) -> Iterator[Finding]:
+    spread = "human100, every 15th base", Slice.spread(folder, "human100", 15), False
+    for what, data, features in (*_slices(folder), spread):
+        ours, theirs = data.both("-m", "LRT", "-o", "CONACC", "-s", data.clade, features=features)
+        for table in (ours, theirs):
+            table["score"] = twin.scores("CONACC", 2 * table["lnlratio"], ~np.signbit(table["pval"]))
+        errors = ours["score"] - theirs["score"]
+        yield _within(what, errors, 0.05, 0.99)
+        edges = data.features if features else [(base, base + 1) for base in range(len(errors))]
+        lead = np.array(
+            [_lead(data, edges[unit], unit, ours, theirs) for unit in np.flatnonzero(np.abs(errors) > 0.05)]
+        )
+        if len(lead):
+            better, worse = (lead.min(1) > -0.002) & (lead.max(1) > 0), lead.min(1) <= -0.002
+            yield Finding(
+                f"of the {len(lead)} others, our fits are likelier at {better.sum()} and PHAST's at {worse.sum()}",
+                bool((better | worse).all()),
+            )
+
+
+def _lead(data: Slice, edges: tuple[int, int], unit: int, *tables: dict[str, np.ndarray]) -> np.ndarray:
+    """By how much our null and our alternative are likelier than PHAST's, in the twin's log-likelihood."""
+    codes = data.codes[:, data.reference_columns[edges[0]] : data.reference_columns[edges[1] - 1] + 1]
+    heights = []
+    for table in tables:
+        null = np.full(len(data.model.tree), table["null_scale"][unit])
+        alternative = table["alt_scale"][unit] * np.where(data.foreground, table["alt_subscale"][unit], 1.0)
+        heights.append(
+            [
+                twin.at_scales(data.model, codes, np.tile(scales + 1e-9, (codes.shape[1], 1))).sum()
+                for scales in (null, alternative)
+            ]
+        )
+    return np.subtract(*heights)

@@ -1,0 +1,77 @@
+"""Against PHAST's phyloP and dlessP on real data. ``scripts/validate phylop`` has the longer comparisons."""
+
+import numpy as np
+import pytest
+
+from conscan.methods.sph.element import Sph
+from tests.peers.phylop_runs import DATA, Slice, load
+from tests.support import conscan, parse_wig, peer, read_maybe_gzip, shared
+from tests.twins.phylop import scores
+
+
+@pytest.fixture(scope="module")
+def data(tmp_path_factory):
+    return Slice.write(tmp_path_factory.mktemp("phylop"), "encode16", 700, 600)
+
+
+def test_human100_scores_are_phasts():
+    alignment, model = map(shared, DATA["human100"][:2])
+    text = conscan("phylop", "--method", "LRT", "--mode", "CONACC", "--wig-scores", model, alignment).stdout
+    (positions, ours), (expected, theirs) = map(
+        parse_wig, (text, read_maybe_gzip(shared("expected/human100.phylop.wig.gz")))
+    )
+    assert np.array_equal(positions, expected)
+    assert (np.abs(ours - theirs) <= 0.01).mean() >= 0.995
+
+
+@pytest.mark.parametrize("features", [False, True])
+@pytest.mark.parametrize(
+    ("flags", "names"),
+    [
+        ("-m SPH -o NNEUT", "post_mean post_var"),
+        ("-m SPH -s CLADE", "post_mean_sub post_var_sub post_mean_sup post_var_sup"),
+        ("-m SCORE", "deriv"),
+        ("-m LRT -o ACC", "lnlratio pval"),
+    ],
+)
+def test_tables_have_phasts_columns_and_values(data, flags, names, features):
+    ours, theirs = data.both(*flags.replace("CLADE", data.clade).split(), features=features)
+    assert list(ours) == list(theirs)
+    for name in names.split():
+        np.testing.assert_allclose(ours[name], theirs[name], atol=0.01)
+
+
+def test_gerp_is_phasts_where_the_definitions_agree(data):
+    ours, theirs = data.both("-m", "GERP")
+    same = (ours["nneut"] == theirs["nneut"]) & (theirs["nobs"] < 3 * theirs["nneut"])
+    assert same.mean() > 0.9
+    np.testing.assert_allclose(ours["nrej"][same], theirs["nrej"][same], atol=0.01)
+
+
+def test_the_subtree_lrt_is_phasts(data):
+    tables = data.both("-m", "LRT", "-o", "CONACC", "-s", data.clade)
+    ours, theirs = (scores("CONACC", 2 * table["lnlratio"], ~np.signbit(table["pval"])) for table in tables)
+    assert (np.abs(ours - theirs) <= 0.05).mean() >= 0.99
+
+
+def test_the_joint_prior_is_phasts(data):
+    arguments = "--null", 3, "--subtree", data.clade, data.root.with_suffix(".mod")
+    ours, theirs = (
+        np.loadtxt(text.splitlines()) for text in (conscan("phylop", *arguments).stdout, peer("phyloP", *arguments))
+    )
+    np.testing.assert_allclose(ours[:20, :10], theirs[:20, :10], atol=2e-6)
+
+
+def test_lineage_p_values_are_dlessps():
+    model, (tile,) = load("encode16")
+    rows = [line.split() for line in shared("expected/encode16.dlessp.tsv").read_text().splitlines()[1:]]
+    sph, lineages = Sph(model), [row for row in rows if row[6] != "NA"]
+    assert len(lineages) == 6
+    for row in lineages:
+        # dlessP leaves out an element's first base.
+        first, last = tile.reference_columns[[int(row[1]) - tile.start, int(row[2]) - 1 - tile.start]]
+        found = sph.conservation(
+            tile.codes, np.array([first]), np.array([last + 1]), model.tree.clade(model.tree.node(row[6]))
+        )
+        exact = 4 if row[11] == "exact" else 2
+        np.testing.assert_allclose(10 ** -found[0, :exact], np.array(row[7 : 7 + exact], float), rtol=1e-3)
