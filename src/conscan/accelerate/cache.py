@@ -30,8 +30,8 @@ def cache_folder() -> Path | None:
     """The first writable one of $CONSCAN_CACHE, the user's cache and a private temporary folder."""
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     private = Path(tempfile.gettempdir(), f"conscan-{os.getuid()}")
-    for candidate in filter(None, (os.environ.get("CONSCAN_CACHE"), Path(user_cache, "conscan"), private)):
-        folder = Path(candidate)
+    chosen = [Path(os.environ["CONSCAN_CACHE"])] if os.environ.get("CONSCAN_CACHE") else []
+    for folder in (*chosen, Path(user_cache, "conscan"), private):
         with contextlib.suppress(OSError):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             # The files hold machine code, so a temporary folder that someone else made is not trusted.
@@ -76,7 +76,7 @@ class KernelCache:
     def _path(self, signature: Any, codegen: Any) -> Path | None:
         folder = cache_folder()
         versions = sys.version_info[:2], numba.__version__, sys.modules["numpy"].__version__
-        key = repr((self._stamp, str(signature), codegen.magic_tuple(), versions, numba.config.BOUNDSCHECK))  # type: ignore[attr-defined]
+        key = repr((self._stamp, str(signature), codegen.magic_tuple(), versions, numba.config.BOUNDSCHECK))
         return folder and folder / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:

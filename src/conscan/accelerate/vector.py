@@ -40,7 +40,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     """The vector at element ``args[1]`` of the array ``args[0]``."""
     array = context.make_array(signature.args[0])(context, builder, args[0])
     offset = context.cast(builder, args[1], signature.args[1], types.intp)
-    if config.BOUNDSCHECK:  # type: ignore[attr-defined]
+    if config.BOUNDSCHECK:
         for index in (offset, builder.add(offset, offset.type(LANES - 1))):
             cgutils.do_boundscheck(context, builder, index, array.nitems)
     vector = ir.VectorType(context.get_data_type(signature.args[0].dtype), LANES)

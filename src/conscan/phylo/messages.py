@@ -63,14 +63,14 @@ def dot(x: np.ndarray, x_node: int, x_row: int, y: np.ndarray, y_node: int, y_ro
 
 
 @inline
-def _scaled_product(p: Any, q: Any) -> Any:
+def scaled_product(p: Any, q: Any) -> Any:
     a, c, g, t = p[0] * q[0], p[1] * q[1], p[2] * q[2], p[3] * q[3]
     factor, exponent = binary_scale(maximum(maximum(a, c), maximum(g, t)))
     return (a * factor, c * factor, g * factor, t * factor), exponent
 
 
 @inline
-def _weighted(x: Any, weights: np.ndarray) -> Any:
+def weighted(x: Any, weights: np.ndarray) -> Any:
     return x[0] * weights[0] + x[1] * weights[1] + x[2] * weights[2] + x[3] * weights[3]
 
 
@@ -87,10 +87,10 @@ def upward(children: np.ndarray, rows: np.ndarray, tables: np.ndarray, batch: np
             put(up, node, UP_EXPONENT, splat(up, 0))
         else:
             left, right = children[node, 0], children[node, 1]
-            partial, exponent = _scaled_product(states(up, left, MESSAGE), states(up, right, MESSAGE))
+            partial, exponent = scaled_product(states(up, left, MESSAGE), states(up, right, MESSAGE))
             for state in range(4):
                 put(up, node, PARTIAL + state, partial[state])
-                put(up, node, MESSAGE + state, _weighted(partial, tables[node, state]))
+                put(up, node, MESSAGE + state, weighted(partial, tables[node, state]))
             put(up, node, UP_EXPONENT, exponent + get(up, left, UP_EXPONENT) + get(up, right, UP_EXPONENT))
 
 
@@ -107,14 +107,14 @@ def downward(
         if children[node, 0] >= 0:
             above, table = states(down, node, 0), tables[node]
             here = (
-                _weighted(above, table[:, 0]),
-                _weighted(above, table[:, 1]),
-                _weighted(above, table[:, 2]),
-                _weighted(above, table[:, 3]),
+                weighted(above, table[:, 0]),
+                weighted(above, table[:, 1]),
+                weighted(above, table[:, 2]),
+                weighted(above, table[:, 3]),
             )
             for side in range(2):
                 child, sibling = children[node, side], children[node, 1 - side]
-                outside, exponent = _scaled_product(here, states(up, sibling, MESSAGE))
+                outside, exponent = scaled_product(here, states(up, sibling, MESSAGE))
                 for state in range(4):
                     put(down, child, state, outside[state])
                 exponent = exponent + get(down, node, DOWN_EXPONENT) + get(up, sibling, UP_EXPONENT)

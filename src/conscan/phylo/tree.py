@@ -150,5 +150,5 @@ class Tree:
 
     def pruned(self, species: Iterable[str]) -> "Tree":
         """The tree spanned by those of `species` that are leaves; at least one must be."""
-        children = [pair if pair[0] >= 0 else [] for pair in self.children.tolist()]
+        children: list[list[int]] = [pair if pair[0] >= 0 else [] for pair in self.children.tolist()]
         return Tree.build(children, self.branch_lengths.tolist(), self.labels, self.artificial.tolist(), set(species))

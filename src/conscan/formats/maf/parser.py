@@ -67,7 +67,7 @@ def _resolve(kept: np.ndarray, copy: np.ndarray, reference: np.ndarray, rule: in
         for column in range(len(kept)):  # matches decide, then bases
             for cell, sign in ((copy[column], 1), (kept[column], -1)):
                 if cell < GAP:
-                    advantage += sign * (1 + (np.int64(cell == reference[column]) << 32))
+                    advantage += sign * (2**32 + 1 if cell == reference[column] else 1)
         if rule == f.LAST or advantage > 0:
             for column in range(len(kept)):
                 kept[column] = copy[column]

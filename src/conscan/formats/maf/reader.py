@@ -21,7 +21,7 @@ from conscan.formats.row_names import RowRules
 MAX_BLOCK = 256 << 20
 MAX_BLOCK_ROWS = 200_000
 _BATCH_ROWS = 1 << 18
-_LAST_BLOCK = re.compile(rb"(?s:.*)[\r\n](?=[ \t]*a\s)")
+_BLOCK_LINE = re.compile(rb"[ \t]*a\s")
 _FIELDS = {b"a": 1, b"i": 6, b"e": 7, b"q": 3, b"s": 7}
 _TRUNCATED = "Download the file again if it is truncated, or correct the line."
 _PROBLEMS = {
@@ -76,14 +76,11 @@ class MafReader:
             text += data
             if len(text) - searched < READ_SIZE:
                 continue
-            last = _LAST_BLOCK.match(text, max(searched - 64, 0))
-            if last or not self._state[f.LINE]:
-                end = last.end() if last else 0
-                if not last:  # refuse a file that is no MAF by its first lines, not after MAX_BLOCK bytes
-                    self._check_opening(text)
-                del last
+            if end := _last_block(text, max(searched - 64, 0)):
                 yield from self._parse(text, end)
                 del text[:end]
+            elif not self._state[f.LINE]:  # refuse a file that is no MAF by its opening, not after MAX_BLOCK bytes
+                self._check_opening(text)
             searched = len(text)
             if len(text) > MAX_BLOCK:
                 raise self._error(
@@ -91,9 +88,9 @@ class MafReader:
                     "blocks, or give it as FASTA."
                 )
         unterminated = text[max(text.rfind(b"\n"), text.rfind(b"\r")) + 1 :].split()
-        last = _LAST_BLOCK.match(b"\n" + text + b"\n")
-        no_rows = last is not None and not re.search(rb"[\r\n][ \t]*[se]\s", text[last.end() - 1 :])
         text += b"\n"
+        last = _last_block(text, 0)
+        no_rows = _BLOCK_LINE.match(text, last) is not None and not re.search(rb"[\r\n][ \t]*[se]\s", text[last:])
         yield from self._parse(text, len(text))
         if no_rows or _is_cut_short(unterminated):
             self._state[f.LINE] -= 1
@@ -165,6 +162,16 @@ class MafReader:
             numbers.append(self._numbers.setdefault(name, len(self._numbers)))
             self.chromosomes.setdefault(name, Chromosome(*fact)).update(Chromosome(*fact))
         return np.array(numbers, np.int64)[np.cumsum(changed) - 1]
+
+
+def _last_block(text: bytearray, start: int) -> int:
+    """Where the last 'a' line after `start` begins; 0 if there is none."""
+    for line_end in b"\n\r":
+        at = len(text)
+        while (at := text.rfind(line_end, start, at)) >= 0:
+            if _BLOCK_LINE.match(text, at + 1):
+                return at + 1
+    return 0
 
 
 def _is_cut_short(fields: list[bytearray]) -> bool:

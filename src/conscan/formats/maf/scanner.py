@@ -14,7 +14,7 @@ _HEADERS = np.frombuffer(b"track\0browser\0", np.uint8)
 
 @inline
 def _byte(text: np.ndarray, at: int) -> int:
-    return text[np.uintp(at)]
+    return np.int64(text[np.uintp(at)])  # type: ignore[return-value]
 
 
 @inline
@@ -48,7 +48,7 @@ def _number(text: np.ndarray, at: int) -> tuple[int, int]:
     first = at = _skip_blanks(text, at)
     value = 0
     while _ZERO <= _byte(text, at) <= _ZERO + 9:
-        value = value * 10 + (np.int64(_byte(text, at)) - _ZERO)
+        value = value * 10 + (_byte(text, at) - _ZERO)
         at += 1
     return (value if 0 < at - first < 18 and _byte(text, at) <= _SPACE else -1), at
 
