@@ -3,15 +3,19 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from scripts.measure import CONSCAN, Ratio, measure
-from scripts.workloads import human100
+from conscan.formats.mod import read_model
+from scripts.measure import CONSCAN, Finding, Ratio, measure
+from scripts.workloads import ZOONOMIA_MODEL, full, human100
+from tests.support import SHARED
+
+_COMMAND = *CONSCAN, "dless", "--target-coverage", 0.06, "--expected-length", 20, "--phi", 0.18
 
 
 def _against_phylop(folder: Path, work: str, *flags: object) -> Ratio:
     whole, part = human100(folder, 4_000_000), human100(folder, 5000)
     test = "--method", "LRT", "--mode", "CONACC", "--wig-scores"
     peer = measure("phyloP", *test, part.model, part.maf, units=part.bases)
-    command = *CONSCAN, "dless", "--target-coverage", 0.06, "--expected-length", 20, "--phi", 0.18, *flags
+    command = *_COMMAND, *flags
     measure(*command, part.maf, part.model)
     ours = measure(*command, whole.maf, whole.model, units=whole.bases)
     return Ratio(work, ours, "phyloP LRT", peer, 40, max_megabytes=2000)
@@ -27,3 +31,14 @@ def case_pvalues(folder: Path) -> Iterator[Ratio]:
 
 def case_indels(folder: Path) -> Iterator[Ratio]:
     yield _against_phylop(folder, "DLESS with the indel model", "--indel-model", "0.03,0.05,0.2,0.02,0.03,0.3")
+
+
+def case_species(folder: Path) -> Iterator[Finding]:
+    """Time a cell of a full alignment, start-up aside, should not grow with the species."""
+    sizes = 2000, 1_000_000
+    for model, reference in ((SHARED / "data/models/placental32.mod", "hg18"), (ZOONOMIA_MODEL, "Homo_sapiens")):
+        short, long = (full(folder, bases, model, reference) for bases in sizes)
+        _, first, second = (measure(*_COMMAND, each.maf, model) for each in (short, short, long))
+        species = len(read_model(model).tree.leaves)
+        cost = (second.cpu - first.cpu) / (long.bases - short.bases) / species * 1e9
+        yield Finding(f"{species} species: {cost:.0f} ns a base and species; {second}", second.megabytes < 2000)

@@ -11,7 +11,7 @@ from conscan.methods.scan import score_whole
 from conscan.methods.scorer import Context, Records, Summary
 from conscan.steps.split import temporary_genome
 from scripts.measure import CONSCAN, Finding, measure
-from scripts.validation.neutral import FUNGAL
+from scripts.workloads import FUNGAL_ALIGNMENT, FUNGAL_ANNOTATION
 from tests.support import SHARED, read_maybe_gzip
 
 #: PHAST's elements with expected/fungal.mod and the default parameters, and their bases.
@@ -36,10 +36,9 @@ def case_estimates(folder: Path) -> Iterator[Finding]:
 
 def case_fungal(folder: Path) -> Iterator[Finding]:
     model = read_model(SHARED / "expected/fungal.mod")
-    with temporary_genome(str(FUNGAL / "tba_refIPO323.maf.gz"), model.tree, "Ztritici_IPO323", "last", 1) as genome:
+    with temporary_genome(str(FUNGAL_ALIGNMENT), model.tree, "Ztritici_IPO323", "last", 1) as genome:
         model = model.with_tree(genome.tree)
-        annotation = FUNGAL / "Mgraminicolav2.FrozenGeneCatalog20080910.gff.gz"
-        context = Context(coding=(coding := read_coding(annotation, genome.chrom_sizes, genome.reference)))
+        context = Context(coding=(coding := read_coding(FUNGAL_ANNOTATION, genome.chrom_sizes, genome.reference)))
 
         def run(options: PhastConsOptions) -> tuple[Summary, float]:
             summary, covered = Summary(), 0

@@ -112,6 +112,16 @@ def test_indel_parameters_are_recovered_for_both_kinds_of_sequence():
         assert (alpha + beta, tau) == pytest.approx((0.06 * share, 0.5), rel=0.15)
 
 
+def test_a_long_gap_is_never_evidence_of_conservation():
+    elements, size = planted([("conserved", None)] * 50, 300)
+    simulation = evolve(MODEL, size, 1, indels=Indels(0.02, 0.04), elements=elements)
+    for element in simulation.elements:
+        column = np.searchsorted(simulation.positions, element.start + 100)
+        simulation.codes[1, column : column + 6] = GAP
+    fitted = predict(MODEL, simulation.alignment(), indels=True, pvalues=False)[1].trained["all"]["indel_parameters"]
+    assert fitted["conserved"][2] == fitted["neutral"][2]
+
+
 def test_estimates_recover_the_truth():
     rng, spokes = np.random.default_rng(1), Spokes.of(TREE)
     states = rng.choice(

@@ -11,7 +11,6 @@ from conscan.errors import ConscanError
 from conscan.formats.newick import parse_newick
 from conscan.methods.hmm.chain import Chain
 from conscan.methods.phastcons import information
-from conscan.methods.phastcons.likelihood import ColumnLikelihood
 from conscan.methods.phastcons.model import TwoStates
 from conscan.methods.phastcons.scorer import PhastCons
 from conscan.methods.scan import score_whole
@@ -50,19 +49,6 @@ def run(model, alignment, context=None, **options):
 
 def untrained(model, context=None, **options):
     return PhastCons(model, PhastConsOptions(**options), context or Context(), {})
-
-
-@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 2e-6), (np.float64, 1e-8)])
-@pytest.mark.parametrize(
-    ("leaves", "count", "changes"), [(2, 1, {}), (12, 101, {"alpha": 0.7, "rate_categories": 4}), (1000, 40, {})]
-)
-def test_column_likelihoods_equal_the_twin(leaves, count, changes, dtype, tolerance):
-    rng = np.random.default_rng(1)
-    model = replace(random_model(leaves, rng), **changes)
-    codes = random_columns(model, count, rng, 2.0, missing=0.2)
-    codes[: leaves // 2, : count // 2], codes[:, 64:] = ABSENT, GAP
-    expected = scaled_log_likelihoods(model, codes)
-    assert ColumnLikelihood(model, dtype)(codes) == pytest.approx(expected, rel=tolerance, abs=tolerance)
 
 
 @pytest.mark.parametrize("ignored", [None, "s1"])
@@ -166,6 +152,13 @@ def test_tuning_meets_both_targets(estimate):
     covered = truth.covered.overlap(found[""]["start"], found[""]["end"]).sum() / truth.covered.bases
     assert covered == pytest.approx(0.75, abs=0.01)
     assert summary.trained["all"]["information_threshold"] == pytest.approx(8)
+
+
+def test_tuning_warns_of_fragments():
+    model, alignment, truth = genome(elements=200)
+    for coverage, warnings in ((0.6, 1), (0.99, 0)):
+        summary = run(model, alignment, Context(coding={"chr1": truth}), tune={"cds_coverage": coverage})[1]
+        assert len(summary.trained["all"]["warnings"]) == warnings
 
 
 def test_tuning_says_why_it_cannot():

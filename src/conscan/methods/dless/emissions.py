@@ -9,7 +9,7 @@ from conscan.accelerate.memory import aligned_copy, aligned_empty
 from conscan.accelerate.vector import LANES
 from conscan.alignment.columns import Columns
 from conscan.methods.dless.history import moves_of
-from conscan.methods.dless.indels import IndelModel, add_log_odds
+from conscan.methods.dless.indels import IndelModel
 from conscan.methods.dless.kernel import fill_log_odds
 from conscan.methods.dless.states import LOSS, Spokes
 from conscan.phylo.messages import branch_tables, workspace
@@ -33,23 +33,19 @@ class LogOdds:
             for rate in model.category_rates
         ]
         self._tables = aligned_copy(np.array(tables), dtype)
-        self._indel_odds = indels.log_odds(model.tree, rho) if indels else None
+        self._move_odds = (indels.log_odds(model.tree, rho) if indels else np.empty((0, 0))).astype(dtype)
 
     def __call__(self, tile: Columns) -> Iterator[np.ndarray]:
         tree, spokes, dtype = self._model.tree, self.spokes, self._dtype
         batch, *passes = workspace(len(tree), dtype)
         up, down = (aligned_empty((2, *one.shape), dtype) for one in passes)
-        scratch = batch, up, down, np.empty((4, len(tree)), np.int64), aligned_empty((len(spokes) + 1, 2, LANES), dtype)
+        bits, sums = np.empty((4, len(tree)), np.int64), aligned_empty((len(spokes) + 1, 2, LANES), dtype)
+        scratch = batch, up, down, bits, sums, aligned_copy(np.zeros((len(tree), 1, LANES)), dtype)
         model = tree.children, tree.rows, self._tables, self._model.frequencies, spokes.nodes, self._slow_below
-        moves = None if self._indel_odds is None else moves_of(tree, tile.codes)
+        moves = moves_of(tree, tile.codes) if len(self._move_odds) else np.empty((0, 0), np.uint8)
         width, step = tile.codes.shape[1], max(_BLOCK // len(spokes) // LANES, 4) * LANES
         for first in range(0, width, step):
             columns = np.arange(first, min(first + step, width))
             log_odds = np.full((len(columns), len(spokes)), -np.inf, dtype)
-            fill_log_odds(*model, tile.codes, columns, *scratch, log_odds)
-            if moves is not None:
-                below = np.zeros((len(tree), len(columns)), dtype)
-                add_log_odds(
-                    moves, first, self._indel_odds, tree.parents, spokes.nodes, self._slow_below, below, log_odds
-                )
+            fill_log_odds(*model, self._move_odds, tile.codes, moves, columns, *scratch, log_odds)
             yield log_odds

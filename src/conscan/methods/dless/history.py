@@ -42,7 +42,7 @@ def branch_states(tree: Tree, codes: np.ndarray) -> np.ndarray:
     for node, parent in enumerate(tree.parents[:-1].tolist()):
         here, there = base[node].view(np.uint8), base[parent].view(np.uint8)
         states[node] -= 2 * here + there  # the order of the constants makes this their table
-        states[node, ~(base[node] | gap[node] | above[node])] = UNKNOWN
+        np.maximum(states[node], ~(base[node] | gap[node] | above[node]) * np.uint8(UNKNOWN), out=states[node])
     return states
 
 

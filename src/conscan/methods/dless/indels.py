@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conscan.accelerate import bare_kernel
 from conscan.methods.dless.history import DELETION, INSERTION, MATCH, NO_MOVE
 from conscan.phylo.tree import Tree
 
@@ -49,30 +48,3 @@ class IndelModel(NamedTuple):
         """(nodes, NO_MOVE + 1): of each move on a conserved branch, against a neutral one."""
         lengths = indel_lengths(tree)
         return self.conserved.log_probabilities(rho * lengths) - self.neutral.log_probabilities(lengths)
-
-
-@bare_kernel
-def add_log_odds(
-    moves: np.ndarray,
-    first: int,
-    move_odds: np.ndarray,
-    parents: np.ndarray,
-    nodes: np.ndarray,
-    slow_below: np.ndarray,
-    below: np.ndarray,
-    log_odds: np.ndarray,
-) -> None:
-    """Add to each spoke's log-odds those of the moves on its conserved branches, from column `first` on.
-
-    `below` is (nodes, columns) zeros, and gets the sum over each clade.
-    """
-    root = len(parents) - 1
-    for node in range(root):
-        row, odds, own, parent = moves[node, first:], move_odds[node], below[node], below[parents[node]]
-        for column in range(len(own)):
-            own[column] += odds[row[column]]
-            parent[column] += own[column]
-    for spoke in range(len(nodes)):
-        clade, whole = below[nodes[spoke]], below[root]
-        for column in range(len(clade)):
-            log_odds[column, spoke] += clade[column] if slow_below[spoke] else whole[column] - clade[column]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from conscan.accelerate import bare_kernel, inline
-from conscan.accelerate.vector import LANES, less_bits, load, log, lowest_bit, maximum, power_of_two
+from conscan.accelerate.vector import LANES, less_bits, load, log, lowest_bit, maximum, power_of_two, splat
 from conscan.phylo.batch import gather
 from conscan.phylo.codes import ABSENT
 from conscan.phylo.messages import DOWN_EXPONENT, MESSAGE, UP_EXPONENT, dot, downward, get, put, upward
@@ -55,6 +55,23 @@ def _add(sums: np.ndarray, slot: int, down: np.ndarray, up: np.ndarray, node: in
     put(sums, slot, _EXPONENT, exponent)
 
 
+@inline
+def _sum_indels(
+    children: np.ndarray, moves: np.ndarray, move_odds: np.ndarray, first: int, bits: np.ndarray, clades: np.ndarray
+) -> None:
+    """Sum the log-odds of the moves from column `first` on over each clade's branches."""
+    count = min(LANES, moves.shape[1] - first)
+    for node in range(len(children)):
+        put(clades, node, 0, splat(clades, 0))
+        if bits[_BELOW, node]:
+            row, odds = moves[node, first:], move_odds[node]
+            for column in range(count):
+                clades[node, 0, column] = odds[row[column]]
+            if children[node, 0] >= 0:
+                below = get(clades, children[node, 0], 0) + get(clades, children[node, 1], 0)
+                put(clades, node, 0, get(clades, node, 0) + below)
+
+
 @bare_kernel
 def fill_log_odds(
     children: np.ndarray,
@@ -63,19 +80,23 @@ def fill_log_odds(
     frequencies: np.ndarray,
     nodes: np.ndarray,
     slow_below: np.ndarray,
+    move_odds: np.ndarray,
     codes: np.ndarray,
+    moves: np.ndarray,
     columns: np.ndarray,
     batch: np.ndarray,
     up: np.ndarray,
     down: np.ndarray,
     bits: np.ndarray,
     sums: np.ndarray,
+    clades: np.ndarray,
     log_odds: np.ndarray,
 ) -> None:
     """Set the possible entries of the (columns, spokes) `log_odds`.
 
     `tables` is (categories, 2, nodes, 4, LANES). Its second axis, and the first of `up` and `down`, go from neutral to
     conserved. A spoke is conserved from the branch of its node down where `slow_below` is 1, and elsewhere where 0.
+    Without the indel model, `moves` is empty and `clades` holds zeros.
     """
     root, neutral = len(children) - 1, len(nodes)
     for first in range(0, len(columns), LANES):
@@ -90,12 +111,16 @@ def fill_log_odds(
             for spoke in range(len(nodes)):
                 if bits[_POSSIBLE, nodes[spoke]]:
                     _add(sums, spoke, down[1 - slow_below[spoke]], up[slow_below[spoke]], nodes[spoke], category == 0)
+        if len(moves):
+            _sum_indels(children, moves, move_odds, columns[first], bits, clades)
         inverse, exponent = 1.0 / get(sums, neutral, _VALUE), get(sums, neutral, _EXPONENT)
         for spoke in range(len(nodes)):
             possible = bits[_POSSIBLE, nodes[spoke]]
             if possible:
                 whole = (get(sums, spoke, _EXPONENT) - exponent) * np.log(2.0)
-                put(sums, spoke, _VALUE, log(get(sums, spoke, _VALUE) * inverse) + whole)
+                below = get(clades, nodes[spoke], 0)
+                indels = below if slow_below[spoke] else get(clades, root, 0) - below
+                put(sums, spoke, _VALUE, log(get(sums, spoke, _VALUE) * inverse) + whole + indels)
             while possible:
                 column = np.uintp(lowest_bit(possible))
                 log_odds[np.uintp(first) + column, spoke] = sums[spoke, _VALUE, column]

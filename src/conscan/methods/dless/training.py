@@ -93,7 +93,9 @@ def estimate_indels(model: NeutralModel, values: Mapping[str, float], sample: Sa
     for _ in range(_INDEL_ROUNDS):
         count = partial(_count_conserved, tree, LogOdds(model, rho, indels), values)
         conserved = sum(ordered_map(count, sample.tiles, threads), nothing)
-        indels = IndelModel(fit_indel_rates(total - conserved, lengths), fit_indel_rates(conserved, rho * lengths))
+        outside, inside = fit_indel_rates(total - conserved, lengths), fit_indel_rates(conserved, rho * lengths)
+        # Whole codons can make conserved indels the longer ones, and every long gap would then count as conservation.
+        indels = IndelModel(outside, inside._replace(tau=max(inside.tau, outside.tau)))
     return indels
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from conscan.alignment.columns import Columns
 from conscan.methods.hmm.decode import informative
-from conscan.methods.phastcons.likelihood import ColumnLikelihood
 from conscan.methods.phastcons.model import TwoStates
+from conscan.phylo.upward import ColumnLikelihood
 
 
 class Emissions:

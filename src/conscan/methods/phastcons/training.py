@@ -24,8 +24,8 @@ def train(
     states: TwoStates, options: PhastConsOptions, context: Context, alignment: Alignment, regions: Sequence[Region]
 ) -> tuple[TwoStates, dict[str, Any]]:
     """The final parameters, and what there is to say about how they were found."""
-    facts: dict[str, Any] = {}
-    estimator = None
+    facts: dict[str, Any] = {"warnings": []}
+    estimator, targets = None, TUNING_TARGETS | (options.tune or {})
     if options.estimated:
         sample = Sample.draw(alignment, regions, options.training_bases, context.seed)
         facts["training_bases"] = sample.bases
@@ -39,9 +39,14 @@ def train(
             break
         coding = CodingSample(states, alignment, regions, context.coding or {}, context.seed, context.threads)
         entropy = relative_entropies(states, context.seed).conserved
-        before, chain = states.chain, tune(coding, entropy, **TUNING_TARGETS | options.tune)
+        before, chain = states.chain, tune(coding, entropy, **targets)
         states = replace(states, chain=chain)
         facts.update(tuning_cds_bases=coding.bases, tuning_cds_coverage=coding.coverage(chain))
         if not estimator or max(abs(chain.mu / before.mu - 1), abs(chain.nu / before.nu - 1)) < _SETTLED:
             break
+    if options.tune is not None and 2 * chain.expected_length * entropy < targets["information_threshold"]:
+        facts["warnings"].append(
+            f"Tuning met its targets only with an expected length of {chain.expected_length:.3g}, under half of L_min, "
+            "which breaks elements into fragments. For smoother ones, raise cds_coverage or information_threshold."
+        )
     return states, facts

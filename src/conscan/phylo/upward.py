@@ -1,6 +1,7 @@
 """Each column's log-likelihood under one model: the upward pass alone, one column a vector lane.
 
-With only two models, this fills the lanes that `Pruner` would leave idle. Clades without a base in a batch are skipped.
+For one model or two, as in phastCons, this fills the lanes that `Pruner` would leave idle. Clades without a base in a
+batch are skipped.
 """
 
 from typing import Any
@@ -11,14 +12,7 @@ from conscan.accelerate import bare_kernel, inline
 from conscan.accelerate.memory import aligned_empty
 from conscan.accelerate.vector import LANES, convert, less_bits, load, log, lookup, splat, store
 from conscan.phylo.codes import GAP
-from conscan.phylo.messages import _scaled_product as scaled_product
-from conscan.phylo.messages import _weighted as weighted
-from conscan.phylo.messages import (
-    branch_tables,
-    get,
-    put,
-    states,
-)
+from conscan.phylo.messages import branch_tables, get, put, scaled_product, states, weighted
 from conscan.phylo.model import NeutralModel
 
 #: Vectors that visit each node together, to share its bookkeeping and its matrix.
