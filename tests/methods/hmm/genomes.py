@@ -38,10 +38,11 @@ def carrying(log_odds):
     return alignment, lambda tile: np.array_split(values[tile.start : tile.end], min(3, tile.end - tile.start))
 
 
-def in_pieces(scanner, alignment, size=1000 * TILE):
+def in_pieces(scanner, alignment, size=1000 * TILE, region=None):
     """The values of the whole chromosome, and its elements as tuples."""
-    values, elements = np.full(alignment.region.end, np.nan), []
-    for piece in pieces([alignment.region], size):
+    region = region or alignment.region
+    values, elements = np.full(region.end, np.nan), []
+    for piece in pieces([region], size):
         for result in scanner.scan(alignment, piece):
             if isinstance(result, Values):
                 assert piece.start <= result.start <= result.start + len(result.values) <= piece.end
