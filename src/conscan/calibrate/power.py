@@ -75,10 +75,9 @@ def phylop_power(
             )
 
 
-def preference_vectors(bits: float, count: int, rng: np.random.Generator) -> np.ndarray:
-    """(count, 4) random preferences with this information content, each sharpened by bisection until it has it."""
-    directions = rng.standard_normal((4, count))
-    directions -= directions.max(axis=0)
+def preference_vectors(bits: float, directions: np.ndarray) -> np.ndarray:
+    """(count, 4) preferences: the exponentials of (4, count) `directions`, sharpened until they hold `bits`."""
+    directions, count = directions - directions.max(axis=0), directions.shape[1]
     low, high = np.zeros(count), np.full(count, 1e4)
     for _ in range(50):
         middle = (low + high) / 2
@@ -93,7 +92,8 @@ def preference_power(
     scorer: Scorer, window: int, scenarios: Sequence[Scenario], rng: np.random.Generator
 ) -> Iterator[Row]:
     """The ROC of a site's log-odds, and of a window's sum, by information content (Garber et al. 2009, figure 1)."""
-    vectors = {bits: preference_vectors(bits, _VECTORS, rng) for bits in INFORMATION}
+    directions = rng.standard_normal((4, _VECTORS))
+    vectors = {bits: preference_vectors(bits, directions) for bits in INFORMATION}
     models = {bits: [with_preferences(scorer.model, pi) for pi in found] for bits, found in vectors.items()}
     windows = max(_SIPHY_SITES // window, _SIPHY_WINDOWS)
     count = windows * window

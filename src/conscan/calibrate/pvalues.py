@@ -30,16 +30,22 @@ _SUPPORT = 25
 #: Columns drawn for each stratum, and for all of them in proportion to their size; and the fewest units of a stratum.
 _COLUMNS_EACH, _COLUMNS_SHARED, _MIN_UNITS = 12_000, 500_000, 2000
 #: Windows and features get this many times more columns.
-_WIDE = 4
+_WIDE = 8
 #: Keeps the null's random numbers apart from others of the same seed.
 _STREAM = 2010
 
 
 def statistic(options: PhyloPOptions, scores: Scores) -> np.ndarray:
     """What units are ranked by, on about the scale of -log10 p. Negative only for acceleration in CONACC."""
-    found = scores.score
+    found, details = scores.score, scores.details
+    deviations = None
     if options.test == "GERP":  # the variance of rejected substitutions is about the neutral length
-        found = found * np.abs(found) / (2 * math.log(10) * np.maximum(scores.details["neutral"], 1e-12))
+        deviations = details["statistic"] / np.sqrt(np.maximum(details["neutral"], 1e-12))
+    elif options.test == "SPH" and not options.has_foreground:  # its own p-value rounds the count, which makes ties
+        deviations = (details["prior_mean"] - details["posterior_mean"]) / np.sqrt(details["prior_variance"] + 1e-12)
+    if deviations is not None:
+        signs = {"ACC": -np.sign(deviations), "NNEUT": 1}.get(options.mode, np.sign(deviations))
+        found = signs * deviations**2 / (2 * math.log(10))
     return found if options.mode == "CONACC" else np.maximum(found, 0)
 
 

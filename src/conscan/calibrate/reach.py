@@ -34,7 +34,8 @@ def shortest_element(
     ratios = Pruner.scaled(model, np.stack((np.ones(len(scales)), scales)))(codes).relative[:, 1]
     running = np.cumsum(np.append(0, ratios), dtype=float)
     for length in _LENGTHS.tolist():
-        sums = running[length:] - running[:-length]
+        step = length // 2 + 1  # elements that overlap more would add little
+        sums = running[length::step] - running[:-length:step]
         passing = sums[sums >= np.partition(sums, len(sums) // 2)[len(sums) // 2] - 1e-6]
         false = (1 - SHARE) * np.exp(-np.maximum(passing, -50)).sum()
         if false <= fdr * (false + SHARE * len(passing)):

@@ -66,10 +66,9 @@ def testable_clades(tree: Tree, nodes: dict[str, int], reference: str) -> dict[s
     shares = (running[1:] - running[tree.first_leaves]) / max(running[-1], 1e-300)
     usable = (shares > 1e-9) & (shares < 1 - 1e-9) & (len(tree.leaves) > 2)
     found = {name: node for name, node in nodes.items() if usable[node]}
-    if not found and reference in tree.leaf_names:
-        leaf = tree.node(reference)
-        usable &= (tree.first_leaves <= leaf) & (leaf <= np.arange(len(tree)))
     if found or not usable.any():
         return found
-    node = int(np.argmin(np.where(usable, np.abs(shares - 0.2), np.inf)))
+    leaf = tree.node(reference) if reference in tree.leaf_names else -1
+    foreign = (leaf < tree.first_leaves) | (leaf > np.arange(len(tree)))  # the reference's own clades are preferred
+    node = int(np.argmin(np.where(usable, np.abs(shares - 0.2) + 0.1 * foreign, np.inf)))
     return {tree.names[node]: node}

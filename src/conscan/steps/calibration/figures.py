@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 Row = dict[str, Any]
 _SHARES = {"y_limits": (0, 1)}
 _COMPLETE, _MISSING = "complete", "missing data"
+#: Rarer false positives are in the table, but too noisy to plot.
+_RAREST = 0.001
 
 
 class Figure(NamedTuple):
@@ -51,18 +53,15 @@ def false_positive_figures(rows: Sequence[Row]) -> Iterator[Figure]:
     sources = {"parametric": "simulated from the neutral model", "bootstrap": "resampled from the neutral sites"}
     for null, source in sources.items():
         for direction in ("conservation", "acceleration", "either"):
-            chosen = [row for row in _where(rows, null=null, direction=direction) if "nominal_rate" in row]
-            series = _lines(chosen, label, "nominal_rate", "realised_rate")
-            series = [line for line in series if any(line["y"])]
-            caption = (
-                f"On columns {source}. Above the dashed line, p-values promise too much. A line ends where no "
-                "neutral score is so extreme."
-            )
-            axes = {"x_log": True, "y_log": True, "diagonal": True}
-            title = f"False {'calls' if direction == 'either' else direction}, {null} null"
-            yield Figure(
-                f"false-{direction}-{null}", title, caption, _chart(series, "Nominal rate", "Realised rate", **axes)
-            )
+            chosen = [row for row in _where(rows, null=null, direction=direction) if row.get("p", 0) >= _RAREST]
+            if series := _lines(chosen, label, "p", "ratio"):
+                top = max(1.5, *(1.1 * y for line in series for y in line["y"]))
+                chart = _chart(series, "p-value", "Realised over nominal rate", x_log=True, y_limits=(0, top))
+                caption = (
+                    f"On columns {source}. Above 1, p-values promise too much. At 0, no neutral score is so extreme."
+                )
+                title = f"False {'calls' if direction == 'either' else direction}, {null} null"
+                yield Figure(f"false-{direction}-{null}", title, caption, chart)
 
 
 def _roc(rows: Iterable[Row], label: Callable[[Row], str], rates: Sequence[float]) -> dict[str, Any]:
