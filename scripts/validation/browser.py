@@ -131,7 +131,7 @@ def _stretch(model: NeutralModel, number: int, rng: np.random.Generator) -> np.n
 
 
 def _simulated(work: Path, model: NeutralModel, contigs: dict[str, int], absent: float) -> dict:
-    """A configuration for contigs with conserved stretches, from each of which some rows are absent."""
+    """A configuration for contigs with conserved stretches, and some rows absent from all but the first."""
     rng, names = np.random.default_rng(1), model.tree.leaf_names
     work.mkdir(parents=True, exist_ok=True)
     if not (work / "given.mod").exists():
@@ -140,7 +140,7 @@ def _simulated(work: Path, model: NeutralModel, contigs: dict[str, int], absent:
         with open(work / "a.maf", "w") as maf:
             for contig, size in contigs.items():
                 first = int(rng.integers(50_000 - size))
-                present = np.flatnonzero(rng.random(len(names)) >= chances)
+                present = np.flatnonzero(rng.random(len(names)) >= chances * (maf.tell() > 0))
                 lines = (
                     f"s {names[row]}.{contig} 0 {size} + {size} {rows[row][first : first + size]}\n" for row in present
                 )

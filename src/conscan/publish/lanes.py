@@ -191,7 +191,8 @@ def _bands(layout: Layout, bottom: float) -> list[Markup]:
     for number in layout.wide:
         name, start, size = layout.names[number], int(layout.offsets[number]), int(layout.sizes[number])
         tip = f"{name}:{layout.firsts[number] + 1:,}-{layout.firsts[number] + size:,}"
-        bands.append((start, start + size, tip, name, re.sub(r"(?i)^(chr(omosome)?|scaffold|contig)[_-]?", "", name)))
+        long = tip if len(layout.wide) == 1 else name
+        bands.append((start, start + size, tip, long, re.sub(r"(?i)^(chr(omosome)?|scaffold|contig)[_-]?", "", name)))
     if count := len(layout.others):
         sizes = f"{svg.length(layout.sizes[layout.others[0]])} or less"
         tip = f"{count:,} {'other ' * bool(bands)}{'sequence' if count == 1 else 'sequences'} of {sizes}"
@@ -205,6 +206,9 @@ def _bands(layout: Layout, bottom: float) -> list[Markup]:
         left, right = x([start, end])
         parts.append(svg.box(left, 0, right - left, bottom + 4, "white" if index % 2 else PALE, svg.tag("title", tip)))
         choices = (name, short) if whole or index == len(layout.wide) else (short,)
-        if fitting := [words for words in choices if svg.LETTER * len(words) + 2 <= right - left]:
+        room = int((right - left - 2) / svg.LETTER)
+        # An accession is told by its last digits.
+        ending = [f"\u2026{short[1 - room :]}"] if room >= 5 and index < len(layout.wide) else []
+        if fitting := [words for words in choices if len(words) <= room] + ending:
             parts.append(svg.text((left + right) / 2, 8, fitting[0], "middle", font_size=10, fill=INK))
     return parts

@@ -9,6 +9,7 @@ import numpy as np
 from markupsafe import Markup
 
 from conscan.alignment.intervals import NO_FEATURES, Features, Intervals
+from conscan.config import DEFAULT_GROUP
 from conscan.formats.bbi.trees import locus
 from conscan.phylo.model import NeutralModel
 from conscan.phylo.tree import Tree
@@ -42,7 +43,8 @@ class Findings:
 
 
 def report_page(found: Findings) -> str:
-    run, reference = found.run, found.run["alignment"]["reference"]
+    neutral = dict(sorted(found.run["neutral"].items(), key=lambda item: item[0] != DEFAULT_GROUP))
+    run, reference = {**found.run, "neutral": neutral}, found.run["alignment"]["reference"]
     # A side output is empty where it does not apply, as non-coding elements are without an annotation.
     layers = [layer for layer in found.layers if layer.file.count or not layer.output.suffix]
     numbers = {chrom: number for number, chrom in enumerate(found.chrom_sizes)}

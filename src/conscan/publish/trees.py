@@ -11,8 +11,8 @@ from conscan.publish import svg
 from conscan.publish.svg import INK, MUTED, Scale
 
 GAIN_COLOR, LOSS_COLOR = "rgb(20,140,90)", "rgb(205,70,30)"
-#: A tree with more leaves is also drawn at the height of this many, with only some of them named.
-ROOMY = 60
+#: A tree with more leaves is also drawn `_COMPACT_HEIGHT` pixels high, with only some of them named.
+ROOMY, _COMPACT_HEIGHT = 100, 840
 _ROW, _TOP, _WIDTH, _NAME_LETTERS = 14, 26, 640, 34
 _BAR = 90
 
@@ -29,7 +29,7 @@ class _Drawing:
     @classmethod
     def of(cls, tree: Tree, x: np.ndarray, compact: bool) -> "_Drawing":
         leaves = len(tree.leaves)
-        row = _ROW * min(ROOMY / leaves, 1) if compact else _ROW
+        row = _COMPACT_HEIGHT / leaves if compact and leaves > ROOMY else _ROW
         y = _TOP + (tree.rows + 0.5) * row
         for node in np.flatnonzero(tree.rows < 0):
             y[node] = y[tree.children[node]].mean()
