@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from conscan.config.methods.phylop import PhyloPOptions
+from conscan.formats.mod import write_model
 from conscan.methods.phylop.information import Information
 from conscan.methods.phylop.scorer import PhyloP
 from conscan.methods.scorer import Context
@@ -13,8 +14,9 @@ from conscan.phylo.codes import ABSENT, GAP
 from conscan.phylo.jets import BACKGROUND, VALUE, ScaledJets
 from conscan.phylo.sampling import sample_columns
 from scripts.measure import Finding
+from scripts.workloads import write_maf
 from tests.peers.phylop_runs import DATA, Slice, load
-from tests.support import conscan, parse_wig, read_maybe_gzip, shared
+from tests.support import conscan, parse_wig, random_model, read_maybe_gzip, shared
 from tests.twins import phylop as twin
 
 #: The first base and the length of each slice.
@@ -27,8 +29,8 @@ def _within(what: str, errors: np.ndarray, tolerance: float, share: float = 1.0)
     return Finding(text, found >= share)
 
 
-def _slices(folder: Path) -> Iterator[tuple[str, Slice, bool]]:
-    for name, place in _SLICES.items():
+def _slices(folder: Path, places: dict[str, tuple[int, int]] = _SLICES) -> Iterator[tuple[str, Slice, bool]]:
+    for name, place in places.items():
         data = Slice.write(folder, name, *place)
         yield f"{name} bases", data, False
         yield f"{name} features", data, True
@@ -74,7 +76,7 @@ def case_sph(folder: Path) -> Iterator[Finding]:
 
 
 def case_sph_subtree(folder: Path) -> Iterator[Finding]:
-    for what, data, features in _slices(folder):
+    for what, data, features in _slices(folder, _SLICES | {"human100": (4000, 400)}):  # PHAST is slow at this
         ours, theirs = data.both("-m", "SPH", "-s", data.clade, features=features)
         for name in ("post_mean_sub", "post_mean_sup"):
             yield _within(f"{what}, {name}", ours[name] - theirs[name], 0.01)
@@ -105,7 +107,7 @@ def case_gerp(folder: Path) -> Iterator[Finding]:
         if (same := (np.abs(ours["nneut"] - theirs["nneut"]) < 0.002) & (scale < 3)).any():
             yield _within(f"{what}, where the definitions agree", (ours["nrej"] - theirs["nrej"])[same], 0.01)
         expected = ours["nneut"] * (1 - np.minimum(scale, 3))
-        yield _within(f"{what}, with PHAST's scale in our definition", ours["nrej"] - expected, 0.01, 0.99)
+        yield _within(f"{what}, with PHAST's scale in our definition", ours["nrej"] - expected, 0.01)
 
 
 def case_subtree_lrt(folder: Path) -> Iterator[Finding]:
@@ -142,3 +144,21 @@ def _lead(data: Slice, edges: tuple[int, int], unit: int, *tables: dict[str, np.
             ]
         )
     return np.subtract(*heights)
+
+
+def case_thousand_species(folder: Path) -> Iterator[Finding]:
+    """Through the command, with rows that are sparser from block to block."""
+    rng = np.random.default_rng(1)
+    model, maf, model_file = random_model(1000, rng, mean_length=0.05), folder / "sparse.maf", folder / "sparse.mod"
+    rows = [np.flatnonzero(np.r_[True, True, rng.random(998) < share]) for share in np.geomspace(1, 0.001, 40)]
+    layouts = [(each, np.where(rng.random((len(each), 50)) < 0.1, GAP, 0).astype(np.uint8)) for each in rows]
+    bases = write_maf(maf, model, layouts, 1700)
+    write_model(model_file, model)
+    clade = next(name for node, name in enumerate(model.tree.names) if len(model.tree.species_below(node)) > 50)
+    tests = ["LRT", "SCORE", "SPH", "SPH --fit-model"]
+    for flags in ["GERP", *tests, *(f"{test} --subtree {clade}" for test in tests)]:
+        _, scores = parse_wig(conscan("phylop", "-o", "CONACC", "-w", "-m", *flags.split(), model_file, maf).stdout)
+        finite = int(np.isfinite(scores).sum())
+        yield Finding(
+            f"{flags}: {finite:,} of {bases:,} bases finite, from {scores.min()} to {scores.max()}", finite == bases
+        )

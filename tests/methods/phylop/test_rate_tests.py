@@ -85,7 +85,9 @@ def test_information_is_the_variance_of_the_slopes_given_the_missing_rows():
     for column in range(30):
         masked = np.where(codes[:, [column]] < GAP, sample, ABSENT).astype(np.uint8)
         expected = np.cov(information.jets(masked, np.arange(20_000), INSIDE)[:, SLOPES].T)
-        np.testing.assert_allclose(found[column], expected[[0, 1, 0], [0, 1, 1]], atol=0.06 * expected.trace() + 1e-6)
+        np.testing.assert_allclose(
+            found[column, :3], expected[[0, 1, 0], [0, 1, 1]], atol=0.06 * expected.trace() + 1e-6
+        )
         assert np.array_equal(found[[column]], information(codes, np.array([column])))
 
 
@@ -99,6 +101,13 @@ def test_statistics_of_neutral_elements_are_chi_square(options):
     found = scorer(mode="NNEUT", **options).score_runs(codes, starts, starts + 50)
     assert found.details["statistic"].mean() == pytest.approx(1, abs=0.1)
     assert (found.score > -np.log10(0.05)).mean() == pytest.approx(0.05, abs=0.015)
+
+
+def test_scales_that_cannot_be_told_apart_give_no_extreme_score():
+    rng = np.random.default_rng(1)
+    codes = random_columns(MODEL, 20_000, rng, rng.choice([1, 20], 20_000), missing=0.7)
+    score, ratio = (scorer(test=test, subtree=CLADE).score_columns(codes) for test in ("SCORE", "LRT"))
+    assert np.abs(score.score[np.abs(ratio.score) < 0.3]).max() < 2
 
 
 def test_gerp_is_the_spanned_length_less_the_fitted_one():

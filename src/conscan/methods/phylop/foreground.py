@@ -32,11 +32,11 @@ def comparable(tree: Tree, foreground: np.ndarray, units: Units) -> np.ndarray:
     return units.total(spans_both)[:, 0] > 0
 
 
-def _newton_steps(jets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _newton_steps(jets: np.ndarray, damping: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The relative change of each scale, and whether the likelihood bends upwards in one, so that a peak is far.
 
     The step is Newton's in the log scales, but is applied to the scales themselves. That is exact for a Poisson
-    count, whose peak may lie at 0.
+    count, whose peak may lie at 0. `damping` shortens it and turns it uphill, as in Marquardt's method.
     """
     slopes, bends = jets[:, SLOPES], -jets[:, [BACKGROUND_2, FOREGROUND_2]]
     least = np.maximum(np.maximum(slopes / (_GROW - 1), -slopes * 0.999), 1e-14)
@@ -45,14 +45,16 @@ def _newton_steps(jets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     bends = np.maximum(bends, least)
     limit = np.sqrt(bends.prod(1)) * np.where(usable, 0.999, 0.5)
     mixed = np.clip(-jets[:, CROSS], -limit, limit)[:, None]
+    bends *= 1 + damping[:, None]
     steps = (bends[:, ::-1] * slopes - mixed * slopes[:, ::-1]) / (bends.prod(1)[:, None] - mixed**2)
     # Where one scale meets its bound, the other makes the best of that.
     bounded = np.clip(steps, _SHRINK - 1, _GROW - 1)
     adjusted = np.clip((slopes - mixed * bounded[:, ::-1]) / bends, _SHRINK - 1, _GROW - 1)
     steps = np.where(bounded == steps, adjusted, bounded)
-    downhill = (steps * slopes).sum(1) <= 0
-    steps[downhill] = np.clip(slopes / bends, _SHRINK - 1, _GROW - 1)[downhill]
-    return steps, far
+    # On a ridge, the bounds can leave a step that promises less than moving each scale on its own.
+    separate = np.clip(slopes / bends, _SHRINK - 1, _GROW - 1)
+    poor = ((steps - 0.3 * separate) * slopes).sum(1) <= 0
+    return np.where(poor[:, None], separate, steps), far
 
 
 def _last_step(scales: np.ndarray, steps: np.ndarray, jets: np.ndarray) -> np.ndarray:
@@ -99,25 +101,25 @@ class TwoScaleFitter:
         self, units: Units, which: np.ndarray, scales: np.ndarray, jets: np.ndarray, null: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         peaks, heights = scales.copy(), jets[:, VALUE].copy()
-        active, trust = np.arange(len(which)), np.ones(len(which))
+        active, damping = np.arange(len(which)), np.zeros(len(which))
         for _ in range(_MAX_STEPS):
-            steps, far = _newton_steps(jets)
-            steps = np.clip(scales * (1 + steps * trust[:, None]), _MIN_SCALE, _MAX_SCALE) / scales - 1
+            steps, far = _newton_steps(jets, damping)
+            steps = np.clip(scales * (1 + steps), _MIN_SCALE, _MAX_SCALE) / scales - 1
             promise = (steps * jets[:, SLOPES]).sum(1)
             # Near a gain of 0 a score goes as the gain's square root, so the same error matters more.
             tolerance = 1e-6 + 3e-4 * np.sqrt(np.clip(jets[:, VALUE] - null[active], 0, 1))
-            going = (promise > tolerance) | (far & (promise > 0) & (trust == 1))
+            going = (promise > tolerance) | (far & (promise > 0) & (damping < 1))
             done = np.flatnonzero(~going)
             peaks[active[done]] = _last_step(scales[done], steps[done], jets[done])
             heights[active[done]] = jets[done, VALUE] + 0.5 * promise[done]
-            active, scales, steps, jets, trust = (array[going] for array in (active, scales, steps, jets, trust))
+            active, scales, steps, jets, damping = (array[going] for array in (active, scales, steps, jets, damping))
             if not len(active):
                 break
             trial = scales * (1 + steps)
             found = units.total_at(self._jets, which[active], trial)
             better = found[:, VALUE] >= jets[:, VALUE]
             scales[better], jets[better] = trial[better], found[better]
-            trust = np.where(better, np.minimum(3 * trust, 1.0), trust / 2.5)
+            damping = np.where(better, damping / 3, 4 * damping + 0.03)
         peaks[active], heights[active] = scales, jets[:, VALUE]
         return peaks, heights
 

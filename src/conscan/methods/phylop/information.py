@@ -5,6 +5,8 @@ In the log scale that curvature hardly depends on the data, so a small sample gi
 Neighbouring columns differ in a few rows, so only the nodes above those rows are computed again.
 """
 
+import math
+
 import numpy as np
 
 from conscan.accelerate import bare_kernel, inline
@@ -34,11 +36,11 @@ class Information:
         self._kinds = np.where(inside == 0, 0, np.where(inside == size, 1, BOTH))
 
     def __call__(self, codes: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """(columns, 3): about the background's scale, about the foreground's, and the mixed term."""
+        """(columns, 6): about the background's scale, the foreground's, and both; then their standard errors."""
         tree = self._tree
         if len(codes) != len(tree.leaves):
             raise ValueError(f"expected {len(tree.leaves)} rows, got {len(codes)}")
-        found = np.empty((len(columns), 3))
+        found = np.empty((len(columns), 6))
         _information(
             tree.children,
             tree.parents,
@@ -69,23 +71,19 @@ def _source(stack: np.ndarray, kinds: np.ndarray, child: int, group: int, wide: 
 
 @inline
 def _curvatures(stack: np.ndarray, node: int, kind: int, frequencies: np.ndarray, found: np.ndarray) -> None:
-    found[0] = found[1] = found[2] = 0.0
-    mixed = splat(stack, 0)
-    for parameter in range(2 if kind == BOTH else 1):
-        squares = seconds = splat(stack, 0)
+    for term in range(3):
+        found[term] = found[3 + term] = 0.0
+    for term in range(3 if kind == BOTH else 1):
+        first, second, both = 3 if term == 1 else 1, 1 if term == 0 else 3, CROSS if term == 2 else 2 + 2 * term
+        sums = squares = splat(stack, 0)
         for slot in range(node * _GROUPS, (node + 1) * _GROUPS):
             inverse = 1.0 / at_root(stack, slot, 0, frequencies)
-            slope = at_root(stack, slot, 1 + 2 * parameter, frequencies) * inverse
-            squares += slope * slope
-            seconds += at_root(stack, slot, 2 + 2 * parameter, frequencies) * inverse
-            if parameter == 1:
-                mixed += (
-                    slope * at_root(stack, slot, 1, frequencies) - at_root(stack, slot, CROSS, frequencies)
-                ) * inverse
-        # The squared slope has the same mean. On a saturated tree, where the curvature is noisy, it is the floor.
-        found[parameter if kind == BOTH else kind] = max(total(squares - seconds), 0.25 * total(squares)) / SAMPLE
-    if kind == BOTH:
-        found[2] = total(mixed) / SAMPLE
+            slopes = at_root(stack, slot, first, frequencies) * inverse * at_root(stack, slot, second, frequencies)
+            curvature = (slopes - at_root(stack, slot, both, frequencies)) * inverse
+            sums += curvature
+            squares += curvature * curvature
+        mean, place = total(sums) / SAMPLE, term if kind == BOTH else kind
+        found[place], found[3 + place] = mean, math.sqrt(max(total(squares) / SAMPLE - mean * mean, 0.0) / SAMPLE)
 
 
 @bare_kernel
@@ -124,7 +122,7 @@ def _information(
                     bases[np.uintp(node)] += change
                     stale[np.uintp(node)] = True
         if not changed or bases[root] < 2:
-            for k in range(3):
+            for k in range(6):
                 found[index, k] = 0.0 if bases[root] < 2 else found[index - 1, k]
             continue
         for node in range(len(parents)):

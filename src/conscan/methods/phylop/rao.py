@@ -22,6 +22,9 @@ _LEVEL = 0.5
 _MIN_SCALE, _MAX_SCALE = math.exp(-5.0), math.exp(3.0)
 #: Less information than this is rounding.
 _NO_INFORMATION = 1e-12
+#: An estimate of the information is at least this many standard errors. Where the data hardly tell the scales
+#: apart, noise could otherwise bring it near 0, and the statistic near infinity.
+_LEAST_ERRORS = 3.0
 
 
 class _ScoreTest(Test):
@@ -47,7 +50,8 @@ class ScoreTest(_ScoreTest):
 
     def _terms(self, codes: np.ndarray, columns: np.ndarray) -> np.ndarray:
         slopes = self._information.jets(codes, columns)[:, BACKGROUND]
-        return np.column_stack((slopes, self._information(codes, columns)[:, 0]))
+        found = self._information(codes, columns)
+        return np.column_stack((slopes, np.maximum(found[:, 0], _LEAST_ERRORS * found[:, 3])))
 
     def __call__(self, units: Units) -> Scores:
         slope, information = units.total(self._terms).T
@@ -65,9 +69,9 @@ class ForegroundScoreTest(_ScoreTest):
         self._level = cache(lambda level: Information(model, foreground, math.exp(level * _LEVEL)))
 
     def _terms(self, codes: np.ndarray, columns: np.ndarray, scales: np.ndarray) -> np.ndarray:
-        """Both slopes, then the information."""
+        """Both slopes, then the information and its errors."""
         place = np.log(np.maximum(scales[:, 0], _MIN_SCALE)) / _LEVEL
-        information = np.zeros((len(columns), 3))
+        information = np.zeros((len(columns), 6))
         for level in range(math.floor(place.min(initial=0)), math.ceil(place.max(initial=0)) + 1):
             if len(near := np.flatnonzero(np.abs(place - level) < 1)):
                 weights = (1 - np.abs(place[near] - level)) * scales[near, 0] / math.exp(level * _LEVEL)
@@ -79,13 +83,14 @@ class ForegroundScoreTest(_ScoreTest):
         tested = comparable(self.model.tree, self.foreground, units)
         scale = fit_scale(self._fitter, units).scale
         which = np.flatnonzero(tested & (scale > 0))
-        terms = np.zeros((len(units), 5))
+        terms = np.zeros((len(units), 8))
         terms[which] = units.total_at(self._terms, which, np.minimum(scale[which], _MAX_SCALE)[:, None].repeat(2, 1))
-        outside, inside, about_outside, about_inside, mixed = terms.T
-        limit = 0.99 * np.sqrt(about_outside * about_inside)
-        mixed = np.clip(mixed, -limit, limit)
+        (outside, inside), estimates, errors = terms[:, :2].T, terms[:, 2:5].T, terms[:, 5:].T
         # What the common scale could explain is taken out of the foreground's slope, and of its information.
-        share = (about_inside + mixed) / np.maximum(about_outside + about_inside + 2 * mixed, _NO_INFORMATION)
-        slope, information = inside - share * (outside + inside), about_inside - share * (about_inside + mixed)
+        about_both = np.maximum([1, 1, 2] @ estimates, _NO_INFORMATION)
+        share = np.clip((estimates[1] + estimates[2]) / about_both, 0, 1)
+        weights = np.array([share**2, (1 - share) ** 2, -2 * share * (1 - share)])
+        slope = inside - share * (outside + inside)
+        information = np.maximum((weights * estimates).sum(0), _LEAST_ERRORS * (np.abs(weights) * errors).sum(0))
         common = (outside + inside) / np.clip(scale, _NO_INFORMATION, _MAX_SCALE)
         return self._scores(slope, information, tested, null_scale=scale, derivative=inside, null_derivative=common)
