@@ -7,7 +7,7 @@ dependencies:
   - python >=3.11
   - jinja2 >=3.1
   - jsonschema >=4.18
-  - matplotlib-base >=3.8
+  - markupsafe >=2
   - numba =0.68
   - numpy >=2.0
   - pyranges >=0.1.7,<1

@@ -53,7 +53,7 @@ class Run:
         if sites.startswith("4d"):
             neutral.read_annotation(self.path("genes", genes), genome, coding)
         else:
-            neutral.read_neutral_regions(sites, genome, coding)
+            neutral.read_neutral_regions([sites], genome, coding)
         parts = [self.path(f"part{chunk}") for chunk in range(len(chunks))]
         for chunk, part in enumerate(parts):
             neutral.collect_sites(genome, chunk, sites, coding, max_sites, seed, part)

@@ -127,3 +127,11 @@ def test_two_species_sets_as_modules(folder):
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-3000:]
     assert track_bytes(folder / "one/tracks") == track_bytes(folder / "two/tracks")
+
+
+def test_a_track_that_estimates_its_trees_needs_no_annotation(folder):
+    tracks = {"own": {"method": "phastcons", "estimate": "trees", "training_bases": 20_000}}
+    run(folder, output="own", annotation=None, neutral=None, regions=["chr2:1-30000"], tracks=tracks)
+    assert json.loads((folder / "own/run.json").read_text())["neutral"]["all"]["source"] == "all"
+    assert set(track_bytes(folder / "own/tracks")) == {"own.bw", "own.bed", "own.bb", "own.tsv"}
+    assert len((folder / "own/tracks/own.bed").read_text().splitlines()) > 10

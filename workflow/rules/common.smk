@@ -145,12 +145,11 @@ def track_settings(name, track=None, /, **arguments):
 
 def untrained_inputs(track):
     needs = RUN.tracks[track].options.needs()
-    coding = "annotation" in CONFIG and needs & {"coding", "coding if annotated"}
     return {
         "genome": GENOME,
         "models": for_groups(MODEL),
         "columns": for_groups(NEUTRAL_COLUMNS) if "neutral columns" in needs else [],
-        "coding": [CODING] if coding else [],
+        "coding": [CODING] if RUN.tracks[track].annotated else [],
     }
 
 

@@ -26,7 +26,7 @@ rule read_annotation:
 
 rule read_neutral_regions:
     input:
-        bed=lambda wildcards: NEUTRAL["sites"],
+        bed=user_files(RUN.sites_file),
         genome=GENOME,
     output:
         output=RUN.path("work", "neutral", "regions.features"),

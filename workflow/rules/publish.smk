@@ -11,6 +11,7 @@ IS_ALIGNMENT = SEQUENCE and os.path.realpath(SEQUENCE) in map(os.path.realpath, 
 
 rule assembly:
     input:
+        STORES,
         genome=GENOME,
         fasta=user_files(None if IS_ALIGNMENT else SEQUENCE),
         coding=ANNOTATED,
@@ -63,6 +64,7 @@ rule hub:
 rule report_page:
     input:
         [path for name in RUN.tracks for path in RUN.track_files(name)],
+        STORES,
         run=RUN_JSON,
         genome=GENOME,
         models=lambda wildcards: for_groups(MODEL),

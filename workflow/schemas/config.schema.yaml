@@ -73,7 +73,7 @@ properties:
     default: {}
     properties:
       sites:
-        description: 4d, 4d-relaxed, or a BED file of neutral sites such as ancestral repeats.
+        description: 4d, 4d-relaxed, all, or a BED file of neutral sites such as ancestral repeats.
         type: string
         default: 4d
       substitution:

@@ -61,6 +61,9 @@ def run(args: argparse.Namespace) -> None:
         if "--profile" in options:
             del options[options.index("--profile") : options.index("--profile") + 2]
         command += ["--profile", str(_PROFILES / "slurm")]
+    chosen = any(option.startswith(("-c", "--cores", "-j", "--jobs", "--profile")) for option in args.passed_on)
+    if not chosen and "SNAKEMAKE_PROFILE" not in os.environ:
+        command += ["--cores", "all"]
     # A run that was killed simply starts again. The workflow locks its results folder itself.
     command += ["--rerun-incomplete", "--nolock"]
     os.execv(sys.executable, command + options)

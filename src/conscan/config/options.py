@@ -4,6 +4,10 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 
+def as_list(names: str | list[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(names or ())
+
+
 def option(default: Any, description: str, /, *, refers_to: str | None = None, **schema: Any) -> Any:
     """A field of an options class. The keywords are its JSON schema.
 
@@ -63,6 +67,8 @@ class Elements:
     description: str
     extra: tuple[Column, ...] = ()
     colored: bool = False
+    #: Written only where there is an annotation.
+    needs_coding: bool = False
 
 
 @dataclass(frozen=True)
@@ -94,6 +100,11 @@ class TrackOptions:
         - ``"neutral columns"``: the columns that the neutral model was fitted to, where there are any.
         """
         return frozenset()
+
+    @property
+    def fits_own_model(self) -> bool:
+        """Whether any model will do as the neutral one, such as a start for the track's own estimate."""
+        return False
 
     def references(self, kind: str) -> dict[str, Any]:
         """The options that are set and refer to `kind`."""

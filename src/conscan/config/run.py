@@ -10,11 +10,14 @@ from typing import Any
 from conscan.config import DEFAULT_GROUP
 from conscan.config.document import read_document
 from conscan.config.methods import METHODS
+from conscan.config.options import as_list
 from conscan.config.schema import conform, existing_file, load_schema, options_schema
-from conscan.config.track import Track, as_list
+from conscan.config.track import Track
 from conscan.errors import ConscanError, suggestion
 
 FOURFOLD = ("4d", "4d-relaxed")
+#: The values of ``neutral.sites`` that are no file.
+_SITE_RULES = (*FOURFOLD, "all")
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,11 @@ class Run:
             tracks = {name: _track(name, entry, config) for name, entry in config["tracks"].items()}
             config["output"] = os.path.normpath(os.path.expanduser(config.get("output", f"results/{config['name']}")))
             config["alignment"] = as_list(config["alignment"])
-            if config["neutral"]["sites"].lower() in FOURFOLD:
+            if config["neutral"]["sites"].lower() in _SITE_RULES:
                 config["neutral"]["sites"] = config["neutral"]["sites"].lower()
+            unannotated = config["neutral"]["sites"] in FOURFOLD and "annotation" not in config
+            if unannotated and all(track.options.fits_own_model for track in tracks.values()):
+                config["neutral"]["sites"] = "all"
             run = cls(config, tracks)
             run._check_needs()
             if inputs_exist:
@@ -63,6 +69,12 @@ class Run:
         return None in self.given_models.values()
 
     @property
+    def sites_file(self) -> str | None:
+        """The BED of neutral sites, if one is used."""
+        sites = self.config["neutral"]["sites"]
+        return sites if self.fits and sites not in _SITE_RULES else None
+
+    @property
     def species_settings(self) -> dict[str, Any]:
         """What decides the rows. With ``neutral.model`` and no ``tree``, the model's tree does."""
         tree = self.config.get("tree")
@@ -75,8 +87,8 @@ class Run:
         config = self.config
         files = [*config["alignment"], *map(config.get, ("tree", "annotation", "chrom_sizes", "regions"))]
         files += self.given_models.values()
-        if self.fits and config["neutral"]["sites"] not in FOURFOLD:
-            files.append(config["neutral"]["sites"])
+        files += [self.sites_file, config["hub"].get("fasta")]
+        files += config["calibration"]["classes"].values() if config["calibration"] else ()
         for track in self.tracks.values():
             files += [*track.options.references("features").values(), *track.options.references("model").values()]
         return list(dict.fromkeys(file for file in files if isinstance(file, str)))
@@ -118,7 +130,8 @@ def _track(name: str, entry: dict[str, Any], config: Mapping[str, Any]) -> Track
     named = [clade for value in options.references("clades").values() for clade in as_list(value)]
     clades = {clade: config["clades"][clade] for clade in named if clade in config["clades"]}
     config["tracks"][name] = {"method": method, **given}
-    return Track(name, method, options, clades, config["seed"])
+    annotated = "annotation" in config and bool(options.needs() & {"coding", "coding if annotated"})
+    return Track(name, method, options, clades, config["seed"], annotated)
 
 
 def _find_inputs(run: Run) -> None:
@@ -136,8 +149,8 @@ def _find_inputs(run: Run) -> None:
     places = [(config, key, key) for key in ("tree", "annotation", "chrom_sizes", "regions")]
     places += [(neutral, "model", "neutral.model")]
     places += [(entry, "model", f"neutral.groups.{group}.model") for group, entry in neutral["groups"].items()]
-    if run.fits and neutral["sites"] not in FOURFOLD:
-        places.append((neutral, "sites", "neutral.sites is 4d, 4d-relaxed or a BED file"))
+    if run.sites_file:
+        places.append((neutral, "sites", "neutral.sites is 4d, 4d-relaxed, all or a BED file"))
     for section, key, where in places:
         if isinstance(section.get(key), str):
             section[key] = existing_file(section[key], where)

@@ -15,10 +15,6 @@ def endings(output: Output) -> tuple[str, ...]:
     return tuple(output.suffix + kind for kind in kinds)
 
 
-def as_list(names: str | list[str] | None) -> list[str]:
-    return [names] if isinstance(names, str) else list(names or ())
-
-
 @dataclass(frozen=True)
 class Track:
     name: str
@@ -27,11 +23,15 @@ class Track:
     #: The entries of the configuration's ``clades`` that the options name.
     clades: Mapping[str, list[str]]
     seed: int
+    #: Whether the scorer is given the annotation's CDS.
+    annotated: bool = False
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> "Track":
         options = METHODS[settings["method"]].options(**settings["options"])
-        return cls(settings["name"], settings["method"], options, settings["clades"], settings["seed"])
+        return cls(
+            settings["name"], settings["method"], options, settings["clades"], settings["seed"], settings["annotated"]
+        )
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -40,7 +40,8 @@ class Track:
 
     @cached_property
     def outputs(self) -> tuple[Output, ...]:
-        return self.options.outputs()
+        declared = self.options.outputs()
+        return tuple(out for out in declared if self.annotated or not (isinstance(out, Elements) and out.needs_coding))
 
     @property
     def file_names(self) -> list[str]:

@@ -17,7 +17,7 @@ NO_STRAND = "CDS blocks without a strand"
 NO_PHASE = "CDS blocks whose phase cannot be inferred"
 _CDS_KINDS = {"cds", "so:0000316"}
 #: What ties CDS rows into a transcript, from the most specific key to the least.
-_TRANSCRIPT_KEYS = (
+TRANSCRIPT_KEYS = (
     *("Parent", "transcript_id", "transcriptId", "Transcript", "mRNA", "protein_id", "proteinId"),
     *("ID", "CDS", "name", "Name", "gene_id", "GenePrediction", "Sequence", "gene"),
 )
@@ -87,7 +87,7 @@ def _transcripts(path: StrPath, counts: Counter[str]) -> Iterator[tuple[str, str
                 kinds[row.kind[:40]] += 1
                 continue
             coding, block = True, _Block(row.start, row.end, row.phase)
-            names = row.values(_TRANSCRIPT_KEYS)
+            names = row.values(TRANSCRIPT_KEYS)
             for name in names:
                 grouped[row.chrom, name, row.strand].append(block)
             if not names:

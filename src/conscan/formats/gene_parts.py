@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from conscan.alignment.intervals import Features
 from conscan.atomic import StrPath
 from conscan.errors import ConscanError
-from conscan.formats.annotation import _TRANSCRIPT_KEYS
+from conscan.formats.annotation import TRANSCRIPT_KEYS
 from conscan.formats.annotation_rows import Blocks, GffRow, read_rows
 from conscan.formats.features import FeatureCollector
 
@@ -52,7 +52,7 @@ def _intervals(path: StrPath) -> Iterator[tuple[str, tuple[str, int, int]]]:
             yield from ((row.chrom, part) for part in found.parts(row.strand))
         elif kind := _KINDS.get(re.sub(r"[\W_]", "", row.kind.lower())):
             # JGI's exons and CDS share a name, but no id.
-            names = row.values(("Parent", "transcript_id", "name", *_TRANSCRIPT_KEYS)) if kind != INTRON else []
+            names = row.values(("Parent", "transcript_id", "name", *TRANSCRIPT_KEYS)) if kind != INTRON else []
             if not names or kind in (FIVE_PRIME, THREE_PRIME):
                 yield row.chrom, (kind, row.start, row.end)
             for name in names:

@@ -57,7 +57,7 @@ class _Checked(io.RawIOBase):
 
     def __init__(self, stream: Any, path: StrPath, errors: tuple[type[Exception], ...]) -> None:
         self._stream, self._path = stream, path
-        self._errors = (OSError, EOFError, zlib.error, lzma.LZMAError, *errors)
+        self._errors: tuple[type[Exception], ...] = (OSError, EOFError, zlib.error, lzma.LZMAError, *errors)
 
     def readable(self) -> bool:
         return True

@@ -11,8 +11,8 @@ from typing import Any
 
 from conscan.alignment.chromosomes import match_chromosomes, no_match
 from conscan.atomic import write_json
-from conscan.config.run import FOURFOLD, Run
-from conscan.config.track import as_list
+from conscan.config.options import as_list
+from conscan.config.run import Run
 from conscan.errors import ConscanError, listing, suggestion
 from conscan.formats.alignment_sample import AlignmentSample, sample_alignments
 from conscan.formats.chrom_sizes import read_chrom_sizes
@@ -151,9 +151,7 @@ def _look_alike(name: str, leaves: Collection[str]) -> str | None:
 def _check_chromosomes(run: Run, findings: Findings) -> None:
     config, seen, complete = run.config, findings.chromosomes, findings.sample.complete
     reference, regions = config["reference"], config.get("regions")
-    files = {path: None for path in (config.get("annotation"), regions) if isinstance(path, str)}
-    if run.fits and config["neutral"]["sites"] not in FOURFOLD:
-        files[config["neutral"]["sites"]] = None
+    files = {path: None for path in (config.get("annotation"), regions, run.sites_file) if isinstance(path, str)}
     for track in run.tracks.values():
         files |= {path: None for path in track.options.references("features").values() if isinstance(path, str)}
     names_by_file: dict[str, Collection[str]] = {path: chromosome_names(path) for path in files}

@@ -42,22 +42,25 @@ def load_coding(path: str, chroms: Collection[str] | None = None) -> dict[str, F
     return load_features(path, "transcripts", chroms)
 
 
-def read_neutral_regions(bed: str, genome: str, output: str) -> None:
-    """Parse a BED of neutral sites. The output takes the place of `coding` in `collect_sites`."""
+def read_neutral_regions(bed: list[str], genome: str, output: str) -> None:
+    """Parse a BED of neutral sites, or without one take every base. The output is `coding` for `collect_sites`."""
     plan = Genome.load(genome)
     counts: Counter[str] = Counter()
-    covered = {
-        chrom: rows.covered for chrom, rows in read_features(bed, plan.chrom_sizes, plan.reference, counts).items()
-    }
+    if bed:
+        features = read_features(bed[0], plan.chrom_sizes, plan.reference, counts)
+        covered = {chrom: rows.covered for chrom, rows in features.items()}
+    else:
+        covered = {chrom: Intervals(np.array([0]), np.array([size])) for chrom, size in plan.chrom_sizes.items()}
     if not covered:
-        raise ConscanError(f"{bed}: no intervals, so no neutral sites. Give a BED file with at least one row.")
+        raise ConscanError(f"{bed[0]}: no intervals, so no neutral sites. Give a BED file with at least one row.")
     bases: Counter[str] = Counter()
     for regions in plan.chunks:
         for chrom, start, end in regions:
             if chrom in covered:
                 bases[plan.group_of(chrom)] += covered[chrom].clipped(start, end).bases
     merged = {chrom: Features.unspliced(rows.starts, rows.ends) for chrom, rows in covered.items()}
-    save_features(output, {"candidates": merged}, {"source": bed, "counts": counts, "usable": True, "bases": bases})
+    source = bed[0] if bed else "The alignment"
+    save_features(output, {"candidates": merged}, {"source": source, "counts": counts, "usable": True, "bases": bases})
 
 
 def _no_codons(facts: Mapping[str, Any]) -> ConscanError:

@@ -8,7 +8,8 @@ from typing import Any
 from conscan.alignment.columns import Alignment
 from conscan.atomic import read_json
 from conscan.config.methods import METHODS
-from conscan.config.track import Track, as_list
+from conscan.config.options import as_list
+from conscan.config.track import Track
 from conscan.errors import ConscanError, listing
 from conscan.formats.feature_store import load_features
 from conscan.formats.mod import read_model

@@ -9,3 +9,7 @@ from conscan.config.options import Output, Signal, TrackOptions
 class DepthOptions(TrackOptions):
     def outputs(self) -> tuple[Output, ...]:
         return (Signal("", "Alignment depth", "The number of species with a base, the reference included.", "count"),)
+
+    @property
+    def fits_own_model(self) -> bool:
+        return True

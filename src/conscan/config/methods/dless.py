@@ -2,16 +2,8 @@
 
 from dataclasses import dataclass
 
-from conscan.config.methods.hmm import (
-    ELEMENT_COLUMNS,
-    LENGTH,
-    RHO,
-    TRAINING_BASES,
-    as_list,
-    check_transitions,
-    choices,
-)
-from conscan.config.options import FRACTION, Column, Elements, Output, Table, TrackOptions, option
+from conscan.config.methods.hmm import ELEMENT_COLUMNS, LENGTH, RHO, TRAINING_BASES, check_transitions, choices
+from conscan.config.options import FRACTION, Column, Elements, Output, Table, TrackOptions, as_list, option
 from conscan.errors import ConscanError
 
 _TRIPLE = {"type": "array", "items": FRACTION, "minItems": 3, "maxItems": 3}

@@ -27,10 +27,6 @@ def check_transitions(target_coverage: float, expected_length: float) -> None:
         )
 
 
-def as_list(value: str | list[str] | None) -> list[str]:
-    return [value] if isinstance(value, str) else list(value or ())
-
-
 def choices(*names: str) -> dict[str, Any]:
     """The schema of one or several of `names`."""
     one = {"type": "string", "enum": list(names)}

@@ -3,16 +3,19 @@
 from dataclasses import dataclass
 from typing import Any
 
-from conscan.config.methods.hmm import (
-    ELEMENT_COLUMNS,
-    LENGTH,
-    RHO,
-    TRAINING_BASES,
+from conscan.config.methods.hmm import ELEMENT_COLUMNS, LENGTH, RHO, TRAINING_BASES, check_transitions, choices
+from conscan.config.options import (
+    FEATURES,
+    FRACTION,
+    NAMES,
+    Elements,
+    Output,
+    Signal,
+    Table,
+    TrackOptions,
     as_list,
-    check_transitions,
-    choices,
+    option,
 )
-from conscan.config.options import FEATURES, FRACTION, NAMES, Elements, Output, Signal, Table, TrackOptions, option
 from conscan.errors import ConscanError
 
 NONCODING = ".noncoding"
@@ -66,7 +69,12 @@ class PhastConsOptions(TrackOptions):
         return (
             Signal("", "phastCons", "The probability that a base lies in a conserved element.", "probability"),
             Elements("", "phastCons elements", "Conserved elements. The name gives the log-odds in bits."),
-            Elements(NONCODING, "Conserved non-coding elements", "The phastCons elements that overlap no CDS."),
+            Elements(
+                NONCODING,
+                "Conserved non-coding elements",
+                "The phastCons elements that overlap no CDS.",
+                needs_coding=True,
+            ),
             Table("", ELEMENT_COLUMNS),
         )
 

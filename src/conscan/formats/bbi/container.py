@@ -19,10 +19,10 @@ MAX_CHROM_SIZE = 2**32 - 1
 BASE_REDUCTION = 1024
 
 _VERSION = 4
-_HEADER = struct.Struct("<I2H3Q2H2QI8x")
-_ZOOM_HEADER = struct.Struct("<I4x2Q")
-_TOTAL = struct.Struct("<Q4d")
-_ITEM_COUNT = struct.Struct("<Q")
+HEADER = struct.Struct("<I2H3Q2H2QI8x")
+ZOOM_HEADER = struct.Struct("<I4x2Q")
+TOTAL = struct.Struct("<Q4d")
+ITEM_COUNT = struct.Struct("<Q")
 
 
 @dataclass(frozen=True)
@@ -87,25 +87,25 @@ def open_container(path: StrPath, chrom_sizes: Mapping[str, int], layout: Layout
 
         # Readers take the autoSql to end where the total starts, and the names to end where the data start.
         autosql = layout.autosql.encode() + b"\0" if layout.autosql else b""
-        autosql_offset = _HEADER.size + len(REDUCTIONS) * _ZOOM_HEADER.size
+        autosql_offset = HEADER.size + len(REDUCTIONS) * ZOOM_HEADER.size
         out.write(bytes(autosql_offset) + autosql)
         total_offset = out.tell()
-        out.write(bytes(_TOTAL.size))
+        out.write(bytes(TOTAL.size))
         names_offset = out.tell()
         write_name_tree(out, names, list(chrom_sizes.values()))
         data_offset = out.tell()
-        out.write(bytes(_ITEM_COUNT.size))
+        out.write(bytes(ITEM_COUNT.size))
 
         direct = {level.reduction: level for level in levels if level.reduction <= BASE_REDUCTION}
         contents = Contents(BlockStream(out, spill()), direct)
         yield contents
 
         index_offset = out.tell()
-        contents.data.write_index(out, data_offset + _ITEM_COUNT.size)
-        zoom_headers = [_ZOOM_HEADER.pack(level.reduction, *level.write(out)) for level in levels]
+        contents.data.write_index(out, data_offset + ITEM_COUNT.size)
+        zoom_headers = [ZOOM_HEADER.pack(level.reduction, *level.write(out)) for level in levels]
         out.write(struct.pack("<I", layout.magic))
 
-        header = _HEADER.pack(
+        header = HEADER.pack(
             layout.magic,
             _VERSION,
             len(levels),
@@ -121,8 +121,8 @@ def open_container(path: StrPath, chrom_sizes: Mapping[str, int], layout: Layout
         total = direct[BASE_REDUCTION].total
         for offset, content in (
             (0, header + b"".join(zoom_headers)),
-            (total_offset, _TOTAL.pack(*total) if total[0] else b""),
-            (data_offset, _ITEM_COUNT.pack(contents.items)),
+            (total_offset, TOTAL.pack(*total) if total[0] else b""),
+            (data_offset, ITEM_COUNT.pack(contents.items)),
         ):
             out.seek(offset)
             out.write(content)

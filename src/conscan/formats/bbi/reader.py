@@ -15,17 +15,17 @@ from isal import isal_zlib
 
 from conscan.atomic import StrPath
 from conscan.errors import ConscanError
-from conscan.formats.bbi.container import _HEADER, _ITEM_COUNT, _TOTAL, _ZOOM_HEADER
+from conscan.formats.bbi.container import HEADER, ITEM_COUNT, TOTAL, ZOOM_HEADER
 from conscan.formats.bbi.trees import (
-    _NAME_HEADER,
-    _NODE,
-    _RANGE_BRANCH,
-    _RANGE_HEADER,
-    _RANGE_LEAF,
-    _chrom_first,
+    NAME_HEADER,
+    NODE,
+    RANGE_BRANCH,
+    RANGE_HEADER,
+    RANGE_LEAF,
+    chrom_first,
     locus,
 )
-from conscan.formats.bbi.zoom import _STORED
+from conscan.formats.bbi.zoom import STORED
 from conscan.formats.text import open_raw
 
 #: Past every locus.
@@ -57,14 +57,14 @@ class BigFile:
         self.path, self._file = path, open_raw(path)
         self._size = os.fstat(self._file.fileno()).st_size
         try:
-            magic, _, levels, self._names, data, self._index, *_, total, _ = self._unpack(_HEADER, 0)
+            magic, _, levels, self._names, data, self._index, *_, total, _ = self._unpack(HEADER, 0)
             if magic != self._magic or self._read(self._size - 4, 4) != self._read(0, 4):
                 raise self._damaged()
-            zooms = _ZOOM_HEADER.iter_unpack(self._read(_HEADER.size, levels * _ZOOM_HEADER.size))
+            zooms = ZOOM_HEADER.iter_unpack(self._read(HEADER.size, levels * ZOOM_HEADER.size))
             self._zoom_indexes = {reduction: index for reduction, _, index in zooms}
-            self.total = Total(*self._unpack(_TOTAL, total))
+            self.total = Total(*self._unpack(TOTAL, total))
             #: Sections of a bigWig, or rows of a bigBed.
-            (self.count,) = self._unpack(_ITEM_COUNT, data)
+            (self.count,) = self._unpack(ITEM_COUNT, data)
         except BaseException:
             self._file.close()
             raise
@@ -94,9 +94,9 @@ class BigFile:
             raise self._damaged() from error
 
     def _node(self, offset: int, branch: np.dtype, leaf: np.dtype) -> tuple[bool, np.ndarray]:
-        is_leaf, count = self._unpack(_NODE, offset)
+        is_leaf, count = self._unpack(NODE, offset)
         kind = leaf if is_leaf else branch
-        items = np.frombuffer(self._read(offset + _NODE.size, count * kind.itemsize), kind)
+        items = np.frombuffer(self._read(offset + NODE.size, count * kind.itemsize), kind)
         if not is_leaf and (not count or items["offset"].min() <= offset):
             raise self._damaged()
         return is_leaf, items
@@ -104,7 +104,7 @@ class BigFile:
     @cached_property
     def chrom_sizes(self) -> dict[str, int]:
         """In the order of their numbers."""
-        key = ("name", f"S{self._unpack(_NAME_HEADER, self._names)[2]}")
+        key = ("name", f"S{self._unpack(NAME_HEADER, self._names)[2]}")
         kinds = np.dtype([key, ("offset", "<u8")]), np.dtype([key, ("id", "<u4"), ("size", "<u4")])
 
         def below(offset: int) -> Iterator[tuple[bytes, int, int]]:
@@ -112,7 +112,7 @@ class BigFile:
             for item in items.tolist():
                 yield from [item] if is_leaf else below(item[1])
 
-        return {name.decode(errors="replace"): size for name, _, size in below(self._names + _NAME_HEADER.size)}
+        return {name.decode(errors="replace"): size for name, _, size in below(self._names + NAME_HEADER.size)}
 
     @cached_property
     def _chrom_numbers(self) -> dict[str, int]:
@@ -123,24 +123,24 @@ class BigFile:
 
     def _blocks(self, node: int, first: int = 0, last: int = END) -> Iterator[bytes]:
         """The blocks below a node of an index that reach into the loci from `first` to `last`."""
-        is_leaf, items = self._node(node, _RANGE_BRANCH, _RANGE_LEAF)
-        for item in items[(_chrom_first(items["start"]) < last) & (_chrom_first(items["end"]) > first)].tolist():
+        is_leaf, items = self._node(node, RANGE_BRANCH, RANGE_LEAF)
+        for item in items[(chrom_first(items["start"]) < last) & (chrom_first(items["end"]) > first)].tolist():
             yield from [self._inflate(*item[2:])] if is_leaf else self._blocks(item[2], first, last)
 
     def _region(self, chrom: str | int, start: int, end: int) -> Iterator[bytes]:
         origin = locus(self._number(chrom), 0)
-        return self._blocks(self._index + _RANGE_HEADER.size, origin + start, origin + end)
+        return self._blocks(self._index + RANGE_HEADER.size, origin + start, origin + end)
 
     def _spread(self, limit: int | None) -> Iterator[tuple[int, int, bytes]]:
         """At most `limit` evenly spaced blocks, each after the loci where it and the next one start."""
-        width, count = self._unpack(_RANGE_HEADER, self._index)[1:3]
-        leaves = self._index + _RANGE_HEADER.size
-        while not (node := self._node(leaves, _RANGE_BRANCH, _RANGE_LEAF))[0]:
+        width, count = self._unpack(RANGE_HEADER, self._index)[1:3]
+        leaves = self._index + RANGE_HEADER.size
+        while not (node := self._node(leaves, RANGE_BRANCH, RANGE_LEAF))[0]:
             leaves = int(node[1]["offset"][0])
 
         def entry(number: int) -> tuple[int, int, int]:
-            place = leaves + (number // width + 1) * _NODE.size + number * _RANGE_LEAF.itemsize
-            chrom, start, offset, size = struct.unpack("<2I8x2Q", self._read(place, _RANGE_LEAF.itemsize))
+            place = leaves + (number // width + 1) * NODE.size + number * RANGE_LEAF.itemsize
+            chrom, start, offset, size = struct.unpack("<2I8x2Q", self._read(place, RANGE_LEAF.itemsize))
             return locus(chrom, start), offset, size
 
         taken = min(count, limit or count)
@@ -152,8 +152,8 @@ class BigFile:
     def summaries(self, width: float) -> np.ndarray:
         """The records of the coarsest zoom level whose bins are at most `width` bases, or of the finest."""
         reduction = max([min(self._zoom_indexes), *(size for size in self._zoom_indexes if size <= width)])
-        blocks = self._blocks(self._zoom_indexes[reduction] + _RANGE_HEADER.size)
-        return np.frombuffer(b"".join(blocks), _STORED)
+        blocks = self._blocks(self._zoom_indexes[reduction] + RANGE_HEADER.size)
+        return np.frombuffer(b"".join(blocks), STORED)
 
 
 def _section(block: bytes) -> tuple[int, np.ndarray, np.ndarray]:

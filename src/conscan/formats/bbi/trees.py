@@ -15,13 +15,13 @@ FAN_OUT = 256
 #: Where a block lies. A `start` or `end` is a `locus`.
 BLOCK = np.dtype([("start", "<u8"), ("end", "<u8"), ("size", "<u8")])
 
-_NODE = struct.Struct("<?xH")
-_NAME_HEADER = struct.Struct("<4IQ8x")
+NODE = struct.Struct("<?xH")
+NAME_HEADER = struct.Struct("<4IQ8x")
 _NAME_MAGIC = 0x78CA8C91
-_RANGE_HEADER = struct.Struct("<2I4QI4x")
+RANGE_HEADER = struct.Struct("<2I4QI4x")
 _RANGE_MAGIC = 0x2468ACE0
-_RANGE_BRANCH = np.dtype([("start", "<u8"), ("end", "<u8"), ("offset", "<u8")])
-_RANGE_LEAF = np.dtype([*_RANGE_BRANCH.descr, ("size", "<u8")])
+RANGE_BRANCH = np.dtype([("start", "<u8"), ("end", "<u8"), ("offset", "<u8")])
+RANGE_LEAF = np.dtype([*RANGE_BRANCH.descr, ("size", "<u8")])
 
 
 def locus(chrom_id: int, position: int) -> int:
@@ -29,13 +29,13 @@ def locus(chrom_id: int, position: int) -> int:
     return chrom_id << 32 | position
 
 
-def _chrom_first(loci: np.ndarray) -> np.ndarray:
+def chrom_first(loci: np.ndarray) -> np.ndarray:
     """Swap the halves, to and from the file's order of chromosome and position."""
     return loci << 32 | loci >> 32
 
 
 def _node(items: np.ndarray, width: int, is_leaf: bool) -> bytes:
-    return _NODE.pack(is_leaf, len(items)) + items.tobytes().ljust(width * items.itemsize, b"\0")
+    return NODE.pack(is_leaf, len(items)) + items.tobytes().ljust(width * items.itemsize, b"\0")
 
 
 def _width(count: int) -> int:
@@ -55,7 +55,7 @@ def _write_tree(
     while nodes_by_level[0] > 1:
         nodes_by_level.insert(0, -(-nodes_by_level[0] // width))
     for nodes in nodes_by_level[:-1]:
-        level_starts.append(level_starts[-1] + nodes * (_NODE.size + width * branch.itemsize))
+        level_starts.append(level_starts[-1] + nodes * (NODE.size + width * branch.itemsize))
 
     end = 0
     level = leaves
@@ -78,13 +78,13 @@ def write_name_tree(out: IO[bytes], names: Sequence[bytes], sizes: Sequence[int]
     key = ("name", f"S{key_size}")
     items = np.empty(len(names), [key, ("id", "<u4"), ("size", "<u4")])
     items["name"], items["id"], items["size"] = names, np.arange(len(names)), sizes
-    out.write(_NAME_HEADER.pack(_NAME_MAGIC, _width(len(names)), key_size, 8, len(names)))
+    out.write(NAME_HEADER.pack(_NAME_MAGIC, _width(len(names)), key_size, 8, len(names)))
     leaves = np.split(items, range(FAN_OUT, len(items), FAN_OUT))
     _write_tree(out, len(items), leaves, np.dtype([key, ("offset", "<u8")]), lambda node: (node["name"][0],))
 
 
 def _bounds(node: np.ndarray) -> tuple:
-    return node["start"][0], node["end"][_chrom_first(node["end"]).argmax()]
+    return node["start"][0], node["end"][chrom_first(node["end"]).argmax()]
 
 
 def write_range_tree(out: IO[bytes], blocks: IO[bytes], count: int, first_offset: int) -> None:
@@ -97,17 +97,17 @@ def write_range_tree(out: IO[bytes], blocks: IO[bytes], count: int, first_offset
         offset = first_offset
         for _ in range(0, max(count, 1), FAN_OUT):
             entries = np.frombuffer(blocks.read(FAN_OUT * BLOCK.itemsize), BLOCK)
-            leaf = np.empty(len(entries), _RANGE_LEAF)
-            leaf["start"], leaf["end"] = _chrom_first(entries["start"]), _chrom_first(entries["end"])
+            leaf = np.empty(len(entries), RANGE_LEAF)
+            leaf["start"], leaf["end"] = chrom_first(entries["start"]), chrom_first(entries["end"])
             leaf["size"] = entries["size"]
             leaf["offset"] = offset + entries["size"].cumsum() - entries["size"]
             offset += int(entries["size"].sum())
             yield leaf
 
     header = out.tell()
-    out.write(bytes(_RANGE_HEADER.size))
-    (root,) = _write_tree(out, count, leaves(), _RANGE_BRANCH, _bounds)
+    out.write(bytes(RANGE_HEADER.size))
+    (root,) = _write_tree(out, count, leaves(), RANGE_BRANCH, _bounds)
     end = out.tell()
     out.seek(header)
-    out.write(_RANGE_HEADER.pack(_RANGE_MAGIC, _width(count), count, root["start"], root["end"], header, 1))
+    out.write(RANGE_HEADER.pack(_RANGE_MAGIC, _width(count), count, root["start"], root["end"], header, 1))
     out.seek(end)

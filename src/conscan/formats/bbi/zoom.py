@@ -27,12 +27,12 @@ SUMMARY = np.dtype(
         ("squares", "<f8"),
     ]
 )
-_STORED = np.dtype(
+STORED = np.dtype(
     [(name, "<u4") for name in ("chrom", "start", "end", "count")]
     + [(name, "<f4") for name in ("min", "max", "sum", "squares")]
 )
 SUMMARIES_PER_BLOCK = 512
-BLOCK_BYTES = SUMMARIES_PER_BLOCK * _STORED.itemsize
+BLOCK_BYTES = SUMMARIES_PER_BLOCK * STORED.itemsize
 _MAX_PENDING_BYTES = 1 << 20
 
 
@@ -52,7 +52,7 @@ def combine(summaries: np.ndarray, reduction: int) -> np.ndarray:
 
 def compress_summaries(summaries: np.ndarray) -> Blocks:
     """Finished summaries as the file stores them."""
-    stored = np.empty(len(summaries), _STORED)
+    stored = np.empty(len(summaries), STORED)
     stored["chrom"] = summaries["start"] >> 32
     for name in SUMMARY.names or ():
         stored[name] = summaries[name]  # the cast leaves the position of a locus

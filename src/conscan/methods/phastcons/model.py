@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from conscan.config.methods.hmm import as_list
 from conscan.config.methods.phastcons import PhastConsOptions
+from conscan.config.options import as_list
 from conscan.errors import ConscanError, listing
 from conscan.methods.hmm.chain import Chain
 from conscan.methods.scorer import Context
