@@ -24,10 +24,13 @@ def run_steps(folder, alignment, model, threads=1, **config):
     neutral.adopt_model(
         genome, "all", run.path("given.mod"), "fitted", *map(run.path, ("all.mod", "all.json", "columns"))
     )
+    if "annotation" in run.config:
+        neutral.read_annotation(run.config["annotation"], genome, run.path("coding"))
     summaries = {}
     for name, track in run.tracks.items():
         inputs = {"track": track.settings, "genome": genome, "groups": ["all"], "models": [run.path("all.mod")]}
-        inputs |= {"columns": [], "coding": [], "features": run.path("features"), "trained": run.path("trained")}
+        inputs |= {"columns": [], "features": run.path("features"), "trained": run.path("trained")}
+        inputs["coding"] = [run.path("coding")] * track.annotated
         tracks.train(sources=list(track.options.references("features").values()), threads=threads, **inputs)
         parts = [run.path(f"{chunk}.part") for chunk in range(len(read_json(run.path("jobs.json"))["chunks"]))]
         for chunk, part in enumerate(parts):

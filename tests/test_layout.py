@@ -1,6 +1,7 @@
-"""Imports run one way, as docs/architecture.md describes."""
+"""Imports run one way, as docs/architecture.md describes, and the manual holds together."""
 
 import ast
+import re
 
 from tests.support import REPOSITORY
 
@@ -43,3 +44,10 @@ def test_packages_import_only_what_lies_below_them():
 def test_only_accelerate_configures_numba():
     users = {path.parent.name for path in SOURCE.rglob("*.py") for name in imports(path) if name.startswith("numba")}
     assert users == {"accelerate"}
+
+
+def test_the_manuals_links_lead_somewhere():
+    pages = [REPOSITORY / "README.md", REPOSITORY / "config/README.md", *(REPOSITORY / "docs").glob("*.md")]
+    links = [(page, link) for page in pages for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())]
+    assert len(links) > 20
+    assert not [f"{page.name}: {link}" for page, link in links if not (page.parent / link).exists()]

@@ -158,6 +158,6 @@ def keys(schema):
 
 
 def test_every_key_is_documented():
-    words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`]+`", (REPOSITORY / "config/README.md").read_text()))))
+    words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", (REPOSITORY / "config/README.md").read_text()))))
     options = {entry.name for method in METHODS.values() for entry in fields(method.options)}
     assert not (set(keys(load_schema())) | options) - words

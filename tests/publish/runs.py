@@ -8,7 +8,6 @@ import numpy as np
 
 from conscan.atomic import write_json
 from conscan.config.run import Run
-from conscan.steps.neutral import read_annotation
 from conscan.steps.publish.assembly import write_assembly
 from conscan.steps.publish.hub import write_hub
 from conscan.steps.publish.report import write_report
@@ -71,11 +70,11 @@ def finished_run(folder, suffix="", sizes=(6000, 3000), tracks=TRACKS, **config)
     (folder / "a.maf").write_text("\n".join(maf))
     (folder / "genes.bed").write_text("".join(genes))
     config |= {"name": f"set{suffix}".replace("{", "").replace("}", ""), "tracks": tracks}
+    config["annotation"] = str(folder / "genes.bed")
     _, summaries = run_steps(folder, [folder / "a.maf"], model, **config)
     config |= {"reference": model.tree.leaf_names[0], "alignment": str(folder / "a.maf")}
-    run = Run.of(config | {"neutral": {"model": str(folder / "given.mod")}, "annotation": str(folder / "genes.bed")})
+    run = Run.of(config | {"neutral": {"model": str(folder / "given.mod")}})
     done = Finished(folder, run, codes)
-    read_annotation(done.path("genes.bed"), done.path("genome"), done.path("coding"))
     for name, summary in summaries.items():
         write_json(done.path(name, "summary.json"), summary)
     by_track = [done.path(name, "summary.json") for name in summaries]
