@@ -61,7 +61,7 @@ def test_features_in_each_form(run):
     assert [row[3] for row in rows] == ["name", "slow", "none", "'=x\"y"]
     assert 0 < float(rows[1][-1]) < 1e-20
     assert rows[2][4:] == ["1.00000", "0.00000", "1.00000"]
-    assert "too little data for the test score 0: 1." in run.warnings
+    assert "too little data for the test, scored 0: 1." in run.warnings
     assert "1 features dropped: chromosome not in the alignment" in run.warnings
     gff = [line.split("\t") for line in run("-m LRT -f f.bed -g").splitlines()]
     assert gff[0][3:5] == ["101", "160"]
@@ -70,6 +70,12 @@ def test_features_in_each_form(run):
     header, slow, none, _ = (line.split("\t") for line in run("-m GERP -f f.bed --full-table").splitlines())
     assert header[-3:] == ["direction", "neg_log10_p", "q"]
     assert (slow[-3], float(slow[-1]) < 1e-20, none[header.index("status")]) == ("conserved", True, "too_little_data")
+
+
+def test_chrom_names_the_chromosome_in_wig_and_in_features(run, tmp_path):
+    (tmp_path / "z.bed").write_text("scaffoldZ\t100\t160\tslow\n")
+    assert run("-m LRT -w -N scaffoldZ").startswith("fixedStep chrom=scaffoldZ start=101 ")
+    assert run("-m LRT -f z.bed -N scaffoldZ").splitlines()[1].startswith("scaffoldZ\t100\t160\tslow\t0.0")
 
 
 def test_a_node_keeps_its_name_when_a_child_is_pruned(run):

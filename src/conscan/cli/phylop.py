@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     form = group.add_mutually_exclusive_group()
     form.add_argument("--gff-scores", "-g", action="store_true", help="with --features: GFF with -log10 p as the score")
     form.add_argument("--full-table", action="store_true", help="with --features: the workflow's table, with q-values")
-    group.add_argument("--chrom", "-N", metavar="NAME", help="the chromosome's name in wig (default: the alignment's)")
+    group.add_argument("--chrom", "-N", metavar="NAME", help="the chromosome's name (default: the alignment's)")
     add_alignment_arguments(parser)
     unsupported = (
         "--refidx -r",
@@ -108,7 +108,10 @@ def _scorer(args: argparse.Namespace, options: PhyloPOptions, model: "NeutralMod
         from conscan.formats.features import read_features
 
         counts: Counter[str] = Counter()
-        features["features"] = read_features(args.features, genome.chrom_sizes, genome.reference, counts)
+        own_names = {args.chrom or name: name for name in genome.chrom_sizes}
+        sizes = {name: genome.chrom_sizes[own] for name, own in own_names.items()}
+        found = read_features(args.features, sizes, genome.reference, counts)
+        features["features"] = {own_names[name]: each for name, each in found.items()}
         for what, count in counts.items():
             if "dropped" in what or "clipped" in what:
                 warn(f"{args.features}: {count:,} {what}.")
@@ -158,4 +161,4 @@ def run(args: argparse.Namespace) -> None:
 
             (print_posterior if args.posterior else print_report)(scorer, genome, args)
     if untested:
-        warn(f"{'Features' if args.features else 'Bases'} with too little data for the test score 0: {untested:,}.")
+        warn(f"{'Features' if args.features else 'Bases'} with too little data for the test, scored 0: {untested:,}.")

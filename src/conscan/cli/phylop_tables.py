@@ -11,7 +11,7 @@ from conscan.alignment.columns import Region
 from conscan.alignment.intervals import Intervals
 from conscan.cli.common import warn
 from conscan.config.methods.phylop import PhyloPOptions
-from conscan.formats.tables import cells, lines
+from conscan.formats.tables import cells, lines, text_cell
 from conscan.formats.wig import format_rows
 from conscan.methods.phylop.scorer import PhyloP
 from conscan.methods.scan import map_pieces, score_whole
@@ -140,7 +140,7 @@ def print_features(scorer: PhyloP, genome: Genome, args: argparse.Namespace) -> 
         if not isinstance(part, Records) or part.suffix != ".tsv":
             continue
         if args.gff_scores:
-            sys.stdout.write(lines(part.chrom, _gff_cells(part.columns)))
+            sys.stdout.write(lines(args.chrom or part.chrom, _gff_cells(part.columns)))
             continue
         if args.full_table:
             first, table = "chrom", {column.name: cells(part.columns[column.name]) for column in options.table_columns}
@@ -149,7 +149,7 @@ def print_features(scorer: PhyloP, genome: Genome, args: argparse.Namespace) -> 
         if header:
             print(first, *table, sep="\t")
             header = False
-        sys.stdout.write(lines(cells(np.array([part.chrom]))[0], list(table.values())))
+        sys.stdout.write(lines(text_cell(args.chrom or part.chrom), list(table.values())))
     for message in summary.warnings:
         warn(message)
     return summary.statistics["features"] - summary.statistics["tested"]

@@ -60,7 +60,9 @@ def judged(
     filtered = summary.counts.get(_SHORT, 0) + summary.counts.get(_EXCLUDED, 0)
     if outside := given - rows - filtered:
         summary.counts[_OUTSIDE] = outside
-    if not done:
+    if not given:
+        summary.warnings.append("No feature was tested, because there are none.")
+    elif not done:
         summary.warnings.append(
             f"No feature was tested. Of {given:,}, {rows:,} have too little data, {filtered:,} fail 'min_length' or "
             f"'exclude', and {outside:,} lie outside the alignment or the regions."

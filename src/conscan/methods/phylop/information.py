@@ -30,6 +30,7 @@ class Information:
         self.jets = TabledJets.in_log_scale(model, scale)
         self._frequencies = model.frequencies.astype(np.float32)
         self._sample = np.ascontiguousarray(sample_columns(model, SAMPLE, np.random.default_rng(1), scale))
+        self._row_keys = np.random.default_rng(1).integers(2**64, size=len(tree.leaves), dtype=np.uint64)
         self._parameters = np.zeros(len(tree), np.int64) if foreground is None else foreground.astype(np.int64)
         before = np.concatenate(([0], np.cumsum(self._parameters)))
         inside, size = before[1:] - before[tree.first_leaves], np.arange(len(tree)) + 1 - tree.first_leaves
@@ -40,7 +41,11 @@ class Information:
         tree = self._tree
         if len(codes) != len(tree.leaves):
             raise ValueError(f"expected {len(tree.leaves)} rows, got {len(codes)}")
-        found = np.empty((len(columns), 6))
+        codes, keys = np.ascontiguousarray(codes), np.zeros(codes.shape[1], np.uint64)
+        _pattern_keys(codes, self._row_keys, keys)
+        keys, changes = keys[columns], np.ones(len(columns), bool)
+        changes[1:] = keys[1:] != keys[:-1]
+        found = np.zeros((np.count_nonzero(changes), 6))
         _information(
             tree.children,
             tree.parents,
@@ -50,14 +55,25 @@ class Information:
             self._frequencies,
             self.jets.tables[0],
             self._sample,
-            np.ascontiguousarray(codes),
-            np.ascontiguousarray(columns, np.int64),
+            codes,
+            columns[changes].astype(np.int64),
             np.zeros(len(tree), np.int64),
             np.ones(len(tree), bool),
             aligned_empty(((len(tree) + 2) * _GROUPS, PARTS, 4, LANES), np.float32),
             found,
         )
-        return found
+        return found.take(np.cumsum(changes) - 1, axis=0)
+
+
+@bare_kernel
+def _pattern_keys(codes: np.ndarray, row_keys: np.ndarray, keys: np.ndarray) -> None:
+    """A 64-bit hash of the rows that have a base in each column."""
+    for first in range(0, len(keys), 1024):
+        block = keys[first : first + 1024]
+        for row in range(len(codes)):
+            cells, key = codes[row, first : first + 1024], row_keys[row]
+            for j in range(len(block)):
+                block[j] ^= key if cells[j] < GAP else np.uint64(0)
 
 
 @inline
@@ -71,8 +87,6 @@ def _source(stack: np.ndarray, kinds: np.ndarray, child: int, group: int, wide: 
 
 @inline
 def _curvatures(stack: np.ndarray, node: int, kind: int, frequencies: np.ndarray, found: np.ndarray) -> None:
-    for term in range(3):
-        found[term] = found[3 + term] = 0.0
     for term in range(3 if kind == BOTH else 1):
         first, second, both = 3 if term == 1 else 1, 1 if term == 0 else 3, CROSS if term == 2 else 2 + 2 * term
         sums = squares = splat(stack, 0)
@@ -110,20 +124,17 @@ def _information(
             leaf(stack, node * _GROUPS + group, tables[node], load(sample, row * SAMPLE + group * LANES))
     root = len(parents) - 1
     for index in range(len(columns)):
-        column, changed = np.uintp(columns[index]), index == 0
+        column = np.uintp(columns[index])
         for row in range(len(leaves)):
             node = leaves[row]
             change = np.int64(codes[row, column] < GAP) - bases[np.uintp(node)]
             if change:
-                changed = True
                 bases[node] += change
                 while node != root:
                     node = parents[np.uintp(node)]
                     bases[np.uintp(node)] += change
                     stale[np.uintp(node)] = True
-        if not changed or bases[root] < 2:
-            for k in range(6):
-                found[index, k] = 0.0 if bases[root] < 2 else found[index - 1, k]
+        if bases[root] < 2:
             continue
         for node in range(len(parents)):
             if stale[node] & (bases[node] > 0):
