@@ -3,6 +3,7 @@
 import io
 import shutil
 import xml.etree.ElementTree as ET
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -149,9 +150,11 @@ def test_power_rises_with_length_and_falls_with_gamma_rates():
     model, rng = random_model(8, np.random.default_rng(4), mean_length=0.2), np.random.default_rng(5)
     conditions, clades = scenarios(model, "s0", None), clades_to_test(model.tree, {}, "s0")
     assert [scenario.name for scenario in conditions] == ["complete", "gamma rates", "indels"]
-    rows = list(phylop_power(model, conditions[:2], clades, rng))
+    rows = list(phylop_power(model, conditions[:2], clades, rng, []))
     area = {
-        (row["test"], row["scenario"], "clade" in row, row["length"]): row["auc"] for row in rows if row["scale"] == 0.3
+        (row["test"], row["scenario"], bool(row["clade"]), row["length"]): row["auc"]
+        for row in rows
+        if row["scale"] == 0.3
     }
     for test in ("LRT", "SCORE", "SPH", "GERP"):
         assert (
@@ -162,6 +165,13 @@ def test_power_rises_with_length_and_falls_with_gamma_rates():
         )
         assert area[test, "gamma rates", False, 3] < area[test, "complete", False, 3]
     assert 0.6 < area["LRT", "complete", True, 10] < area["LRT", "complete", False, 10]
+
+
+def test_a_test_that_refuses_the_model_is_left_out():
+    model, refusals = replace(random_model(3, np.random.default_rng(4)), rate_categories=2, alpha=1.0), []
+    rows = phylop_power(model, scenarios(model, "s0", None)[1:], {}, np.random.default_rng(5), refusals)
+    assert {row["test"] for row in rows} == {"LRT", "SCORE", "SPH", "GERP"} - set(refusals) >= {"LRT"}
+    assert "SCORE" in refusals
 
 
 def test_dless_finds_long_elements_of_each_type():

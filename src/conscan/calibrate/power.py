@@ -10,6 +10,7 @@ from conscan.calibrate.roc import roc
 from conscan.calibrate.scenarios import COMPLETE, Scenario, elements_in
 from conscan.calibrate.template import Pool
 from conscan.config.methods.phylop import TESTS, PhyloPOptions
+from conscan.errors import ConscanError
 from conscan.methods.phylop.scorer import PhyloP
 from conscan.methods.scorer import Context, Scorer
 from conscan.methods.siphy.preferences import information
@@ -58,21 +59,36 @@ def rate_power(
                 yield row | {"elements": count} | _curve(sign * neutral[test], sign * selected)
 
 
+def _scorers(model: NeutralModel, context: Context, subtree: str | None, refusals: list[str]) -> dict[str, PhyloP]:
+    scorers = {}
+    for test in (test for test in TESTS if subtree is None or test != "GERP"):
+        try:
+            scorer = PhyloP(model, PhyloPOptions(test=test, subtree=subtree), context, {})
+            scorer.score_columns(np.zeros((len(model.tree.leaves), 1), np.uint8))
+            scorers[test] = scorer
+        except ConscanError:
+            refusals.append(test)
+    return scorers
+
+
 def phylop_power(
-    model: NeutralModel, scenarios: Sequence[Scenario], clades: Mapping[str, int], rng: np.random.Generator
+    model: NeutralModel,
+    scenarios: Sequence[Scenario],
+    clades: Mapping[str, int],
+    rng: np.random.Generator,
+    refusals: list[str],
 ) -> Iterator[Row]:
-    """All four tests on the whole tree, and the three that have a subtree form on each clade."""
-    whole = {test: PhyloP(model, PhyloPOptions(test=test), Context(), {}) for test in TESTS}
-    for scenario in scenarios:
-        yield from rate_power(whole, scenario, _ELEMENTS if scenario.name == COMPLETE else _FEWER_ELEMENTS, SCALES, rng)
-    for name, node in clades.items():
-        context = Context(clades={name: model.tree.species_below(node)})
-        tests = (test for test in TESTS if test != "GERP")
-        scorers = {test: PhyloP(model, PhyloPOptions(test=test, subtree=name), context, {}) for test in tests}
-        for scenario in scenarios:
-            yield from (
-                row | {"clade": name} for row in rate_power(scorers, scenario, _CLADE_ELEMENTS, CLADE_SCALES, rng)
-            )
+    """All four tests on the whole tree, and the three that have a subtree form on each clade.
+
+    A test that does not support the model is added to `refusals`.
+    """
+    context = Context(clades={name: model.tree.species_below(node) for name, node in clades.items()})
+    for clade in (None, *clades):
+        scorers = _scorers(model, context, clade, refusals)
+        for scenario in scenarios if scorers else ():
+            whole = _ELEMENTS if scenario.name == COMPLETE else _FEWER_ELEMENTS
+            elements, scales = (whole, SCALES) if clade is None else (_CLADE_ELEMENTS, CLADE_SCALES)
+            yield from (row | {"clade": clade} for row in rate_power(scorers, scenario, elements, scales, rng))
 
 
 def preference_vectors(bits: float, directions: np.ndarray) -> np.ndarray:

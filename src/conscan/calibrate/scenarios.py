@@ -70,5 +70,5 @@ def testable_clades(tree: Tree, nodes: dict[str, int], reference: str) -> dict[s
         return found
     leaf = tree.node(reference) if reference in tree.leaf_names else -1
     foreign = (leaf < tree.first_leaves) | (leaf > np.arange(len(tree)))  # the reference's own clades are preferred
-    node = int(np.argmin(np.where(usable, np.abs(shares - 0.2) + 0.1 * foreign, np.inf)))
+    node = int(np.argmin(np.where(usable, np.abs(shares - 0.2) + 0.05 * foreign, np.inf)))
     return {tree.names[node]: node}

@@ -147,6 +147,8 @@ def join(
         section("Fraction under selection", ["classes"], figures.class_figures(rows["classes"], methods)),
         section("Alignment error", ["alignment_error"], figures.alignment_figures(rows["alignment_error"])),
     ]
+    if refused := ", ".join(row["test"] for row in rows["refusals"]):
+        sections[2]["text"] += f" Tests that do not support this neutral model are left out: {refused}."
     thresholds = {
         row["track"]: {side: row.get(f"{side}_threshold") for side in ("conservation", "acceleration")}
         | {"statement": row["statement"], "unit": row.get("unit")}

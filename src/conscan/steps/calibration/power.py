@@ -35,7 +35,9 @@ def phylop(
     alignment = plan.alignment.select(neutral.tree.leaf_names)
     template, _ = draw_template(alignment, plan.regions(group), _TEMPLATE_BASES, rng)
     conditions, nodes = scenarios(neutral, plan.reference, template), _clade_nodes(plan, neutral.tree, clades)
-    write_json(result, {"power": [{"method": "phylop"} | row for row in phylop_power(neutral, conditions, nodes, rng)]})
+    refusals: list[str] = []
+    rows = [{"method": "phylop"} | row for row in phylop_power(neutral, conditions, nodes, rng, refusals)]
+    write_json(result, {"power": rows, "refusals": [{"test": test} for test in dict.fromkeys(refusals)]})
 
 
 def track_power(setup: TrackSetup, group: Group, clades: Mapping[str, Sequence[str]]) -> list[Row]:
