@@ -26,6 +26,8 @@ _ELEMENTS, _FEWER_ELEMENTS = {1: 10_000, 3: 2000, 10: 1000}, {1: 2000, 3: 700, 1
 _CLADE_ELEMENTS = {3: 500, 10: 300}
 INFORMATION = 0.1, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 1.75
 _VECTORS, _SIPHY_SITES, _SIPHY_WINDOWS = 16, 2400, 200
+#: Power rests on the neutral scores' 95th percentile, where they are dense, so more of them are drawn.
+_NEUTRAL_REPEATS = 8
 
 
 def _curve(neutral: np.ndarray, selected: np.ndarray) -> Row:
@@ -126,7 +128,8 @@ def preference_power(
             found = np.nan_to_num(site_scores(scorer, pool.filled(codes).codes))
             return {1: found, window: found.reshape(-1, window).sum(axis=1)}
 
-        neutral = sums(sample_columns(scenario.model, count, rng))
+        repeats = [sums(sample_columns(scenario.model, count, rng)) for _ in range(_NEUTRAL_REPEATS)]
+        neutral = {length: np.concatenate([repeat[length] for repeat in repeats]) for length in repeats[0]}
         for bits in INFORMATION:
             transitions = np.stack([model.transitions(rates[:, None]) for model in models[bits]])
             roots, classes = (

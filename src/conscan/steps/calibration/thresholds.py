@@ -102,6 +102,7 @@ def find_thresholds(
                 false = bootstrap.scores.beyond(found.score) * null.bases / bootstrap.bases
                 rate = cells["bootstrap_fdr"] = min(false / found.passing, 1.0)
                 if rate > _EXCESS * fdr and _is_well_founded(bootstrap.scores, found.score, unit, neutral_sites):
+                    sentence += f" That trusts the neutral model; judged by the neutral sites, the rate is {rate:.2g}."
                     result.warnings.append(
                         f"The neutral sites pass the threshold of {found.score:.4g} more often than the model "
                         f"predicts: judged by them, the false discovery rate is {rate:.2g}, not {fdr:g}. Their rates "
