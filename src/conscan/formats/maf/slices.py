@@ -70,9 +70,10 @@ def _between_blocks(reads: Iterator[tuple[bytes, bool]], opened: bool) -> Iterat
     for data, past in reads:
         held += data
         inside = inside if past else len(held)
-        if not opened and (found := _BLOCK_START.search(held)):
-            if found.start() >= inside:
-                return
+        found = None if opened else _BLOCK_START.search(held)
+        if not opened and (found.start() >= inside if found else past and not inside):
+            return
+        if found:
             held, inside, opened = held[found.start() + 1 :], inside - found.start() - 1, True
         if opened and past and (found := _BLOCK_START.search(held, inside)):
             yield held[: found.start() + 1]
