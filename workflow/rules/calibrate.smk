@@ -6,6 +6,7 @@ if CALIBRATING:
 
     rule collect_classes:
         input:
+            STORES,
             genome=GENOME,
             annotation=user_files(CONFIG.get("annotation")),
             beds=user_files(*CALIBRATING["classes"].values()),
@@ -35,6 +36,7 @@ if CALIBRATING:
     rule calibrate_track:
         input:
             unpack(lambda wildcards: track_inputs(wildcards.track) | {"columns": for_groups(NEUTRAL_COLUMNS)}),
+            STORES,
             files=lambda wildcards: RUN.track_files(wildcards.track),
             classes=CLASSES,
         output:
@@ -63,6 +65,7 @@ if CALIBRATING:
 
     rule phylop_power:
         input:
+            STORES,
             genome=GENOME,
             model=main_model,
         output:
