@@ -9,7 +9,7 @@ from scripts.measure import CONSCAN, Finding, Ratio, measure, run_workflow
 from scripts.workloads import FUNGAL_ALIGNMENT, FUNGAL_ANNOTATION
 from tests.support import SHARED
 
-# PHAST takes one chromosome a file, and wants transcript ids.
+# PHAST takes one chromosome a file, and wants transcript ids and the species in place of the chromosome.
 _PHAST = r"""
 set -eu
 gzip -dc "$1" | awk '/^a/ {line = $0; first = 1; next}
@@ -17,7 +17,7 @@ gzip -dc "$1" | awk '/^a/ {line = $0; first = 1; next}
                       if (!seen[file]++) print "##maf version=1" > file; print "\n" line > file; first = 0}
           print > file}'
 gzip -dc "$2" | awk -F '\t' -v OFS='\t' '$3 == "CDS" {split($9, words, "\""); $9 = "transcript_id \"" words[2] "\""
-    print > ($1 ".gff")}'
+    file = $1 ".gff"; $1 = "Ztritici_IPO323"; print > file}'
 for maf in *.maf; do
     chrom=${maf%.maf}
     msa_view "$maf" --in-format MAF --4d --features "$chrom.gff" > "$chrom.codons"

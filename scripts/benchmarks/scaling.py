@@ -1,7 +1,10 @@
 """How time and memory grow with cores, the genome, the species and the number of scaffolds."""
 
+import gzip
 import re
 import shutil
+import time
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +14,7 @@ import zstandard
 
 from conscan.config.document import read_document
 from conscan.config.snakefile import EXAMPLE
+from conscan.formats.maf.slices import read_part
 from conscan.formats.mod import read_model, write_model
 from conscan.formats.newick import read_tree
 from scripts.measure import CONSCAN, Finding, Usage, measure, run_workflow
@@ -51,41 +55,43 @@ def case_threads(folder: Path) -> Iterator[Finding]:
     for threads in (1, 2):
         options = "--set-threads", f"score={threads}", "--", "results/set/tracks/phyloP.bw"
         _, results = run_workflow(
-            folder / "scaling", 2, *options, alignment=_copies(work, 5), chunk_size=10**8, **config
+            folder / "scaling", 2, *options, alignment=_copies(work, 12), chunk_size=10**8, **config
         )
         seconds.append(
             float(re.findall(r"finished in ([\d.]+) s", (results / "logs/score/phyloP/0.log").read_text())[0])
         )
     gain = seconds[0] / seconds[1]
     yield Finding(
-        f"a 20 Mb scoring job: {seconds[0]} s on one thread, {seconds[1]} s on two: {gain:.2f} times", gain >= 1.7
+        f"a 48 Mb scoring job: {seconds[0]} s on one thread, {seconds[1]} s on two: {gain:.2f} times", gain >= 1.7
     )
 
 
 def case_genome_size(folder: Path) -> Iterator[Finding]:
+    """phyloP and phastCons, from compressed MAF to the report."""
     work = human100(folder, 4_000_000)
-    small, large = (_scan(folder, work, "hg38", _copies(work, count), 2) for count in (3, 25))
-    growth = (large.cpu / large.units) / (small.cpu / small.units)
-    yield Finding(
-        f"12 Mb: {small}; 100 Mb: {large}; time a base {growth:.2f} times", growth <= 1 and large.megabytes < 2000
+    small, two, one = (
+        _scan(folder, work, "hg38", _copies(work, count), cores) for count, cores in ((2, 1), (25, 2), (25, 1))
     )
-    stages: dict[str, float] = {}
+    growth, gain = (one.cpu / one.units) / (small.cpu / small.units), one.wall / two.wall
+    yield Finding(f"8 Mb: {small}; 100 Mb: {one}; time a base {growth:.2f} times", growth <= 1 and one.megabytes < 2000)
+    yield Finding(f"100 Mb: {one.wall:.1f} s on one core, {two.wall:.1f} s on two: {gain:.2f} times", gain >= 1.7)
+    stages: Counter[str] = Counter()
     for log in (logs := folder / "scaling/results/set/logs").rglob("*.log"):
         stage = "/".join(log.relative_to(logs).with_suffix("").parts[: 2 if log.parts[-3] == "score" else 1])
-        stages[stage] = stages.get(stage, 0) + float(re.findall(r"([\d.]+) s of CPU", log.read_text())[-1])
+        stages[stage] += float(re.findall(r"([\d.]+) s of CPU", log.read_text())[-1])
     yield Finding(
-        "CPU seconds by stage at 100 Mb: " + ", ".join(f"{name} {cpu:.1f}" for name, cpu in sorted(stages.items()))
+        "CPU seconds by stage at 100 Mb: " + ", ".join(f"{name} {cpu:.1f}" for name, cpu in stages.most_common())
     )
 
 
-def case_jobs(folder: Path) -> Iterator[Finding]:
-    work = human100(folder, 4_000_000)
-    one, two = (_scan(folder, work, "hg38", _copies(work, 12), cores, chunk_size=8_100_000) for cores in (1, 2))
-    gain = one.wall / two.wall
-    yield Finding(
-        f"48 Mb, the whole workflow: {one.wall:.1f} s on one core, {two.wall:.1f} s on two: {gain:.2f} times",
-        gain >= 1.7,
-    )
+def case_floor(folder: Path) -> Iterator[Finding]:
+    """What no scan can undercut: inflating the text."""
+    work = human100(folder, 1_000_000)
+    (packed := folder / "floor.maf.gz").write_bytes(gzip.compress(work.maf.read_bytes(), 6))
+    began = time.process_time()
+    size = sum(map(len, read_part(packed)))
+    seconds = time.process_time() - began
+    yield Finding(f"gzip: {size / seconds / 1e6:.0f} MB of text a second, {seconds / work.bases * 1e6:.3f} µs a base")
 
 
 def case_species(folder: Path) -> Iterator[Finding]:

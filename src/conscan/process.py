@@ -1,5 +1,6 @@
 """What every conscan process does at its edges: start without stray threads, and end with one clear message."""
 
+import contextlib
 import gc
 import os
 import signal
@@ -9,9 +10,21 @@ from typing import NoReturn
 
 from conscan.errors import ConscanError
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
 
 def _to_stderr(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def _keep_freed_memory() -> None:
+    """By default glibc hands each tile's arrays back to the system, and faults them in again for the next tile."""
+    import ctypes
+
+    with contextlib.suppress(AttributeError):  # another C library
+        tune = ctypes.CDLL(None).mallopt
+        tune(_M_MMAP_THRESHOLD, 32 << 20)
+        tune(_M_TRIM_THRESHOLD, 128 << 20)
 
 
 def run_and_exit(work: Callable[[], object], report: Callable[[str], None] = _to_stderr) -> NoReturn:
@@ -22,6 +35,7 @@ def run_and_exit(work: Callable[[], object], report: Callable[[str], None] = _to
     # Unwind on a scheduler's request to stop, so that scratch files are removed.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     gc.set_threshold(100_000)  # importing numba otherwise spends a quarter of its time collecting nothing
+    _keep_freed_memory()
     status = 1
     try:
         work()

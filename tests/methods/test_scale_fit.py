@@ -40,6 +40,6 @@ def test_a_poisson_peak_is_found_on_any_page(count):
         values = count * (np.log(page.scales) - page.scales / peaks[which, None])
         return Curves(values[:, page.start].copy(), (values - values[:, [page.start]]).astype(np.float32))
 
-    fit = maximise(curves, len(peaks), 6)
+    fit = maximise(curves, np.ones(len(peaks), bool), 6)
     np.testing.assert_allclose(fit.scale, peaks, rtol=2e-3)
     np.testing.assert_allclose(fit.gain, count * (np.log(peaks) - 1 + 1 / peaks), rtol=1e-5, atol=1e-3)

@@ -59,3 +59,16 @@ def test_dlessp_takes_the_whole_tree_for_one_branch():
         np.array([float(row[name]) for row in rows]) for name in ("priorMeanSub", "postMeanSub", "pConsSub")
     )
     assert 10 ** -marginal(null, np.rint(prior / length), posterior, True) == pytest.approx(p_values, rel=0.002, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("alignment", "model", "warns"),
+    [
+        ("human100/chr21.maf.gz", "human100/hg38.phyloP100way.mod", True),
+        ("encode16/alignment.maf", "encode16/neutral.mod", False),
+    ],
+)
+def test_the_indel_model_warns_where_a_lack_of_gaps_passes_for_conservation(alignment, model, warns):
+    fixed = "--target-coverage", 0.06, "--expected-length", 20, "--phi", 0.18
+    done = conscan("dless", "--indels", *fixed, shared(f"data/{alignment}"), shared(f"data/{model}"))
+    assert ("not to be trusted" in done.stderr) == warns

@@ -57,38 +57,30 @@ class ScaleFit(NamedTuple):
     informative: np.ndarray
 
 
-def maximise(curves: Callable[[Page, np.ndarray], Curves], count: int, start: int, shift: float = _SHIFT) -> ScaleFit:
-    """Climb `count` curves from scale 1 to the nearest maximum.
+def maximise(
+    curves: Callable[[Page, np.ndarray], Curves], wanted: np.ndarray, start: int, shift: float = _SHIFT
+) -> ScaleFit:
+    """Climb the `wanted` curves (a mask) from scale 1 to the nearest maximum. The others get only their `null`.
 
     ``curves(page, which)`` gives the curves numbered `which` (ascending) at ``page.scales``, with lane
     ``page.start`` as the baseline. `start` is the lane of scale 1 on the first page.
     """
-    log_scale, gain, null = np.zeros(count), np.zeros(count), np.zeros(count)
+    count = len(wanted)
+    log_scale, gain, null = np.zeros((3, count))
+    onward = np.empty((2, count), np.int64)
     pending = [(Page(0, start, False), np.arange(count))] if count else []
     while pending:
         page, which = pending.pop()
         baseline, relative = curves(page, which)
         if page == (0, start, False):
             null = baseline
-        peak, height, status = np.empty(len(which)), np.empty(len(which)), np.empty(len(which), np.int8)
-        lift = baseline - null[which]
-        _climb(relative, lift, page.start, shift / STEP, _POLYNOMIALS, peak, height, status)
-        log_scale[which], gain[which] = page.centre * STEP + (peak - page.start) * page.step, height
-        unsettled = np.flatnonzero(status)
-        if page.fine or not len(unsettled):
-            continue
-        centres = page.centre + np.rint(peak[unsettled] - page.start).astype(int)
-        refine = status[unsettled] == _REFINE
-        # A fine page is four steps wide, so one at every other step will do.
-        centres[refine] = 2 * np.rint((page.centre + peak[unsettled[refine]] - page.start) / 2)
-        keys = 2 * centres + refine
-        for key in np.unique(keys).tolist():
+        moving = _climb(relative, baseline, which, wanted, null, *page, shift, _POLYNOMIALS, log_scale, gain, onward)
+        numbers, keys = onward[:, :moving]
+        for key in set(keys.tolist()):
             centre, fine = key >> 1, bool(key & 1)
-            onward = abs(page.centre) < abs(centre) < _REACH
-            if fine or onward:
-                lane_of_centre = LANES // 2 if fine else 4 if centre > 0 else LANES - 5
-                pending.append((Page(centre, lane_of_centre, fine), which[unsettled[keys == key]]))
-    return ScaleFit(np.exp(log_scale), np.maximum(gain, 0.0), null, np.ones(count, bool))
+            lane_of_centre = LANES // 2 if fine else 4 if centre > 0 else LANES - 5
+            pending.append((Page(centre, lane_of_centre, fine), numbers[keys == key]))
+    return ScaleFit(np.exp(log_scale), gain, null, np.ones(count, bool))
 
 
 class ScaleFitter:
@@ -113,31 +105,31 @@ class ScaleFitter:
         """
         picked = np.arange(codes.shape[1]) if columns is None else columns
         kinds = base_kinds(codes)[picked]
-        informative = np.flatnonzero(kinds & SEVERAL)
-        agreed = _AGREED_BASE[kinds[informative] & 15]
+        informative = kinds >= SEVERAL
+        agreed = _AGREED_BASE.take(kinds & 15)
+        variable = informative & (agreed < 0)
+        found = maximise(lambda page, which: self.pruner(page)(codes, picked[which]), variable, self.start, self.shift)
+        _settle_agreed(agreed, informative, np.log(self.model.frequencies), found.null, found.scale, found.gain)
+        return found._replace(informative=informative)
 
-        def curves(page: Page, which: np.ndarray) -> Curves:
-            found = self.pruner(page)(codes, picked[informative[which]])
-            if len(which) == len(informative):
-                found.relative[agreed >= 0] = 0.0  # a flat curve is not climbed
-            return found
 
-        found = maximise(curves, len(informative), self.start, self.shift)
-        at_zero = np.log(self.model.frequencies)[agreed] - found.null
-        scale, gain, null = np.ones(len(picked)), np.zeros(len(picked)), _lone_log_likelihoods(self.model)[kinds & 15]
-        scale[informative] = np.where(agreed >= 0, 0.0, found.scale)
-        gain[informative] = np.where(agreed >= 0, np.maximum(at_zero, 0.0), found.gain)
-        null[informative] = found.null
-        return ScaleFit(scale, gain, null, kinds >= SEVERAL)
+@bare_kernel
+def _settle_agreed(
+    agreed: np.ndarray,
+    informative: np.ndarray,
+    at_zero: np.ndarray,
+    null: np.ndarray,
+    scale: np.ndarray,
+    gain: np.ndarray,
+) -> None:
+    for index in range(len(agreed)):
+        if agreed[index] >= 0 and informative[index]:
+            scale[index], gain[index] = 0.0, max(at_zero[agreed[index]] - null[index], 0.0)
 
 
 #: Set in `base_kinds` where a column has two bases or more.
 SEVERAL = 16
 _AGREED_BASE = np.array([{1: 0, 2: 1, 4: 2, 8: 3}.get(kinds, -1) for kinds in range(16)])
-
-
-def _lone_log_likelihoods(model: NeutralModel) -> np.ndarray:
-    return np.where(_AGREED_BASE >= 0, np.log(model.frequencies)[_AGREED_BASE], 0.0)
 
 
 def base_kinds(codes: np.ndarray) -> np.ndarray:
@@ -181,45 +173,66 @@ def _horner(coefficients: np.ndarray, first: int, points: int, x: float) -> tupl
     return value, slope, 2 * half_curvature
 
 
+@inline
+def _peak(
+    curve: np.ndarray, lift: float, start: int, shift: float, polynomials: np.ndarray
+) -> tuple[float, float, int]:
+    """A curve's nearest peak, in lanes; its height plus `lift`; and whether that is the last word."""
+    peak = start
+    direction = 1 if curve[start + 1] > curve[start - 1] else -1
+    while 0 < peak < LANES - 1 and curve[peak + direction] > curve[peak]:
+        peak += direction
+    top = np.float64(curve[peak])
+    if peak == 0 or peak == LANES - 1:
+        return float(peak), top + lift, _MOVE
+    below, above = curve[peak - 1] - top, curve[peak + 1] - top
+    if below + above > -1e-6:  # flat to within rounding
+        return float(peak), top + lift, _DONE
+    coefficients = splat(polynomials, 0)
+    first = min(max(peak - _POINTS // 2, 0), LANES - _POINTS)
+    for point in range(first, first + _POINTS):
+        coefficients = coefficients + load(polynomials, (peak * LANES + point) * LANES) * (curve[point] - top)
+    x = 0.5 * (below - above) / (below + above)
+    for _ in range(2):
+        _, slope, curvature = _horner(coefficients, 0, _POINTS, x)
+        x = min(max(x - slope / curvature, -1.0), 1.0) if curvature < 0 else x
+    rise, _, curvature = _horner(coefficients, 0, _POINTS, x)
+    height = top + lift + max(rise, 0.0)
+    # Near a gain of 0 a score goes as the gain's square root, so the same error matters more.
+    check, slope, _ = _horner(coefficients, _POINTS, _CHECK_POINTS, x)
+    wrong_height = (rise - check) ** 2 > _TOLERANCE**2 * min(max(height, 1e-6), 1.0) or rise < -1e-6
+    # At the top of a page, where curves are least smooth, both interpolations can be wrong in the same way.
+    doubtful = wrong_height or abs(slope) > -curvature * shift or peak == LANES - 2
+    return peak + x, height, _REFINE if doubtful else _DONE
+
+
 @bare_kernel
 def _climb(
     curves: np.ndarray,
-    lift: np.ndarray,
+    baseline: np.ndarray,
+    which: np.ndarray,
+    wanted: np.ndarray,
+    null: np.ndarray,
+    centre: int,
     start: int,
+    fine: bool,
     shift: float,
     polynomials: np.ndarray,
-    peaks: np.ndarray,
-    heights: np.ndarray,
-    status: np.ndarray,
-) -> None:
-    """Find each curve's nearest peak, in lanes, and its height plus `lift`."""
-    for index in range(len(curves)):
-        curve = curves[index]
-        peak = start
-        direction = 1 if curve[start + 1] > curve[start - 1] else -1
-        while 0 < peak < LANES - 1 and curve[peak + direction] > curve[peak]:
-            peak += direction
-        top = np.float64(curve[peak])
-        peaks[index], heights[index], status[index] = peak, top + lift[index], _DONE
-        if peak == 0 or peak == LANES - 1:
-            status[index] = _MOVE
+    log_scale: np.ndarray,
+    gain: np.ndarray,
+    onward: np.ndarray,
+) -> int:
+    """Climb one page. Returns how many curves need another; `onward` has their numbers, and its 2 * centre + fine."""
+    moving = 0
+    for index, number in enumerate(which):
+        if not wanted[number]:
             continue
-        below, above = curve[peak - 1] - top, curve[peak + 1] - top
-        if below + above > -1e-6:  # flat to within rounding
-            continue
-        coefficients = splat(polynomials, 0)
-        first = min(max(peak - _POINTS // 2, 0), LANES - _POINTS)
-        for point in range(first, first + _POINTS):
-            coefficients = coefficients + load(polynomials, (peak * LANES + point) * LANES) * (curve[point] - top)
-        x = 0.5 * (below - above) / (below + above)
-        for _ in range(2):
-            _, slope, curvature = _horner(coefficients, 0, _POINTS, x)
-            x = min(max(x - slope / curvature, -1.0), 1.0) if curvature < 0 else x
-        rise, _, curvature = _horner(coefficients, 0, _POINTS, x)
-        peaks[index], heights[index] = peak + x, top + lift[index] + max(rise, 0.0)
-        # Near a gain of 0 a score goes as the gain's square root, so the same error matters more.
-        check, slope, _ = _horner(coefficients, _POINTS, _CHECK_POINTS, x)
-        wrong_height = (rise - check) ** 2 > _TOLERANCE**2 * min(max(heights[index], 1e-6), 1.0) or rise < -1e-6
-        # At the top of a page, where curves are least smooth, both interpolations can be wrong in the same way.
-        if wrong_height or abs(slope) > -curvature * shift or peak == LANES - 2:
-            status[index] = _REFINE
+        peak, height, status = _peak(curves[index], baseline[index] - null[number], start, shift / STEP, polynomials)
+        steps = centre + (peak - start) / (_FINER if fine else 1)
+        log_scale[number], gain[number] = steps * STEP, max(height, 0.0)
+        if not fine and (status == _REFINE or (status == _MOVE and abs(centre) < abs(steps) < _REACH)):
+            # A fine page is four steps wide, so one at every other step will do.
+            onward[0, moving] = number
+            onward[1, moving] = 4 * np.rint(steps / 2) + 1 if status == _REFINE else 2 * steps
+            moving += 1
+    return moving

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conscan.accelerate import inline
+from conscan.accelerate import bare_kernel, inline
 from conscan.accelerate.vector import LANES, less_bits, load, splat, store
 from conscan.phylo.codes import ABSENT, GAP
 
@@ -43,3 +43,12 @@ def gather(codes: np.ndarray, columns: np.ndarray, first: int, batch: np.ndarray
 def base_bits(batch: np.ndarray, row: int) -> int:
     """Bit i says whether `row` has a base in column i of a batch of LANES columns."""
     return less_bits(load(batch, row * LANES), GAP)
+
+
+@bare_kernel
+def add_below(codes: np.ndarray, bound: int, counts: np.ndarray) -> None:
+    """The kernel of `conscan.phylo.codes.count_below`."""
+    limit = np.uint8(bound)
+    for row in range(len(codes)):
+        for column in range(np.uintp(len(counts))):
+            counts[column] += codes[row, column] < limit

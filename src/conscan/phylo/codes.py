@@ -20,7 +20,8 @@ def encode(rows: list[str]) -> np.ndarray:
 
 def count_below(codes: np.ndarray, bound: int) -> np.ndarray:
     """(columns,) int32: how many rows have a code below `bound`, which is GAP for bases and ABSENT for any cell."""
-    counts = np.zeros(codes.shape[1], np.int32)
-    for first in range(0, len(codes), 16):  # bytes add fastest, and a few rows stay in the cache
-        counts += (codes[first : first + 16] < bound).view(np.uint8).sum(axis=0, dtype=np.uint8)
-    return counts
+    from conscan.phylo.batch import add_below  # late: this module is imported by jobs that need no numba
+
+    counts = np.zeros(codes.shape[1], np.int16)
+    add_below(np.ascontiguousarray(codes), bound, counts)
+    return counts.astype(np.int32)

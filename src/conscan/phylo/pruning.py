@@ -6,6 +6,8 @@ while its matrix sits in registers. Clades without a base in the batch are skipp
 clade's rows agree share one message, which spares about two thirds of the work.
 """
 
+import functools
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -60,28 +62,26 @@ class Pruner:
     def __call__(self, codes: np.ndarray, columns: np.ndarray | None = None) -> Curves:
         """`codes` is (leaves, n); `columns` picks some of the n, in strictly ascending order."""
         columns = checked_columns(codes, columns, len(self._leaves))
-        nodes = self._bits.shape[2]
         baseline = np.empty(len(columns))
-        relative = aligned_empty((len(columns), len(self._tables) * LANES), np.float32)
-        prune(
-            self._steps,
-            self._leaves,
-            self._tables,
-            self._bits,
-            self._priors,
-            self.baseline,
-            np.ascontiguousarray(codes),
-            columns,
-            aligned_empty((len(codes), BATCH), np.uint8),
-            aligned_empty((nodes, BATCH), np.uint8),
-            np.empty((3, nodes), np.int64),
-            np.empty(nodes, np.float32),
-            aligned_empty((self._depth * ENTRIES * MESSAGE,), np.float32),
-            aligned_empty((BATCH, 2, LANES), np.float32),
-            baseline,
-            relative,
-        )
+        relative = np.empty((len(columns), len(self._tables) * LANES), np.float32)
+        model = self._steps, self._leaves, self._tables, self._bits, self._priors, self.baseline
+        scratch = _scratch(threading.get_ident(), len(codes), self._depth)
+        prune(*model, np.ascontiguousarray(codes), columns, *scratch, baseline, relative)
         return Curves(baseline, relative)
+
+
+@functools.lru_cache(maxsize=256)
+def _scratch(thread: int, leaves: int, depth: int) -> tuple[np.ndarray, ...]:
+    """The kernel's working arrays, kept for each thread: many calls are for a handful of columns."""
+    nodes = 2 * leaves - 1
+    return (
+        aligned_empty((leaves, BATCH), np.uint8),
+        aligned_empty((nodes, BATCH), np.uint8),
+        np.empty((3, nodes), np.int64),
+        np.empty(nodes, np.float32),
+        aligned_empty((depth * ENTRIES * MESSAGE,), np.float32),
+        aligned_empty((BATCH, 2, LANES), np.float32),
+    )
 
 
 def checked_columns(codes: np.ndarray, columns: np.ndarray | None, leaves: int) -> np.ndarray:

@@ -64,8 +64,8 @@ class Dless(Scorer):
     ) -> dict[str, Any]:
         values, indels = _parameters(options, {})
         facts: dict[str, Any] = {}
-        if options.estimated or (options.indels and not indels):
-            from conscan.methods.dless.training import estimate, estimate_indels
+        if options.estimated or options.indels:
+            from conscan.methods.dless.training import estimate, estimate_indels, indel_warnings
             from conscan.methods.hmm.estimate import NOT_CONVERGED
             from conscan.methods.hmm.sample import Sample
 
@@ -78,6 +78,8 @@ class Dless(Scorer):
                     model, values, options.estimated, indels, sample
                 )
                 facts["warnings"] = [] if converged else [NOT_CONVERGED]
+            if indels:
+                facts["warnings"] = facts.get("warnings", []) + indel_warnings(model, values, indels, sample)
         if indels:
             facts["indel_parameters"] = {name: list(rates) for name, rates in indels._asdict().items()}
         return values | Spokes.of(model.tree).chain(values).facts() | facts

@@ -13,7 +13,7 @@ from conscan.methods.dless.states import Spokes
 from conscan.methods.fit.ascent import Point
 from conscan.methods.hmm.estimate import Emissions, Transitions, climb, joined, log_likelihoods, logit, probability
 from conscan.methods.hmm.sample import Sample
-from conscan.methods.hmm.viterbi import Viterbi
+from conscan.methods.hmm.viterbi import Runs, Viterbi
 from conscan.parallel import ordered_map
 from conscan.phylo.model import NeutralModel
 from conscan.phylo.tree import Tree
@@ -99,11 +99,30 @@ def estimate_indels(model: NeutralModel, values: Mapping[str, float], sample: Sa
     return indels
 
 
-def _count_conserved(tree: Tree, emit: LogOdds, values: Mapping[str, float], tile: Columns) -> np.ndarray:
+def indel_warnings(model: NeutralModel, values: Mapping[str, float], indels: IndelModel, sample: Sample) -> list[str]:
+    """A warning where the elements rest more on a lack of gaps than on substitutions."""
+    shares = []
+    for emit in (LogOdds(model, values["rho"], indels), LogOdds(model, values["rho"], None)):
+        columns = sum(int((runs.lasts - runs.firsts).sum()) for runs in (_runs(emit, values, t) for t in sample.tiles))
+        shares.append(columns / max(sum(tile.codes.shape[1] for tile in sample.tiles), 1))
+    if shares[0] <= 2 * shares[1] + 0.02:
+        return []
+    return [
+        f"With 'indels', elements cover {shares[0]:.0%} of the sampled columns, against {shares[1]:.0%} without. The "
+        "alignment has fewer gaps than its branch lengths predict, as is usual with distant species, so these elements "
+        "are not to be trusted. Turn 'indels' off, or keep to closer species with 'within'."
+    ]
+
+
+def _runs(emit: LogOdds, values: Mapping[str, float], tile: Columns) -> Runs:
     viterbi = Viterbi(emit.spokes.chain(values))
     for block in emit(tile):
         viterbi.feed(block)
-    runs, moves = viterbi.runs(), moves_of(tree, tile.codes)
+    return viterbi.runs()
+
+
+def _count_conserved(tree: Tree, emit: LogOdds, values: Mapping[str, float], tile: Columns) -> np.ndarray:
+    runs, moves = _runs(emit, values, tile), moves_of(tree, tile.codes)
     conserved = np.full_like(moves, NO_MOVE)
     for first, last, spoke in zip(runs.firsts, runs.lasts, runs.spokes, strict=True):
         branches = emit.spokes.conserved_branches(tree, spoke)

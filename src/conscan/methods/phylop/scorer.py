@@ -15,6 +15,7 @@ from conscan.methods.phylop.scores import Scores, Test
 from conscan.methods.phylop.spans import spans_of, tile_reader
 from conscan.methods.phylop.units import Sites, Spans, Units
 from conscan.methods.scorer import Context, Counts, Records, Result, Scorer, Summary, Values
+from conscan.phylo.distinct import distinct_columns
 from conscan.phylo.model import NeutralModel
 
 #: Tracks of -log10 p stop here, as PHAST's do.
@@ -84,13 +85,15 @@ class PhyloP(Scorer):
             if not len(offsets):
                 continue
             if window == 1:
-                units: Units = Sites(tile.codes, tile.reference_columns[offsets])
+                firsts, inverse = distinct_columns(tile.codes, tile.reference_columns[offsets])
+                scores = self._reported(Sites(tile.codes, firsts))
+                yield tile, offsets, scores if len(firsts) == len(offsets) else scores.take(inverse)
             else:
                 starts = tile.start + offsets - (window - 1) // 2
                 ends = np.minimum(starts + window, alignment.chrom_sizes[region.chrom])
                 owners = np.arange(len(starts))
                 units = spans_of(read, len(tile.codes), np.maximum(starts, 0), ends, owners, len(owners))
-            yield tile, offsets, self._reported(units)
+                yield tile, offsets, self._reported(units)
 
     def scan(self, alignment: Alignment, region: Region) -> Iterator[Result]:
         if self.options.features is not None:

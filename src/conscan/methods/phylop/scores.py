@@ -23,6 +23,10 @@ class Scores(NamedTuple):
     #: What `PhyloPOptions.statistics` lists, by name, and whatever else the test found.
     details: dict[str, np.ndarray]
 
+    def take(self, units: np.ndarray) -> "Scores":
+        details = {name: values[units] for name, values in self.details.items()}
+        return Scores(self.score[units], self.direction[units], self.tested[units], details)
+
 
 class Test(ABC):
     """Safe to call from several threads."""

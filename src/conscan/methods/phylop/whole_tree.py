@@ -37,10 +37,9 @@ def fit_scale(fitter: ScaleFitter, units: Units) -> ScaleFit:
 
     def curves(page: Page, which: np.ndarray) -> Curves:
         sums = units.total(lambda codes, columns: np.column_stack(fitter.pruner(page)(codes, columns)), which)
-        sums[agreed[which], 1:] = 0.0  # a flat curve is not climbed
         return Curves(sums[:, 0].copy(), sums[:, 1:].astype(np.float32))
 
-    found = maximise(curves, len(units), fitter.start, fitter.shift)
+    found = maximise(curves, ~agreed, fitter.start, fitter.shift)
     at_zero = np.maximum(variation[:, 2:] @ np.log(fitter.model.frequencies) - found.null, 0.0)
     scale = np.where(agreed, ~informative, found.scale)
     return ScaleFit(scale, np.where(agreed, at_zero * informative, found.gain), found.null, informative)
