@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from conscan.accelerate import kernel
+
 #: Fields of `Blocks.table`. ORIGIN is where the block started before it was cut at tile borders.
 START, BASES, WIDTH, HEIGHT, ORIGIN = range(5)
 FIELDS = 5
@@ -27,16 +29,9 @@ class Blocks:
             return parts[0]
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("table", "species", "cells")))
 
-    def offsets(self) -> np.ndarray:
-        """(2, blocks + 1): where each block starts in `species` and in `cells`."""
-        offsets = np.zeros((2, len(self.table) + 1), np.int64)
-        np.cumsum(self.table[:, HEIGHT], out=offsets[0, 1:])
-        np.cumsum(self.table[:, HEIGHT] * self.table[:, WIDTH], out=offsets[1, 1:])
-        return offsets
-
     def cut(self, borders: Sequence[int]) -> list["Blocks"]:
         """The runs of blocks between successive `borders`."""
-        rows, cells = self.offsets()[:, borders].tolist()
+        rows, cells = block_offsets(self.table)[:, borders].tolist()
         return [
             Blocks(
                 self.table[borders[i] : borders[i + 1]],
@@ -45,3 +40,13 @@ class Blocks:
             )
             for i in range(len(borders) - 1)
         ]
+
+
+@kernel
+def block_offsets(table: np.ndarray) -> np.ndarray:
+    """(2, blocks + 1): where each block starts in `Blocks.species` and in `Blocks.cells`."""
+    offsets = np.zeros((2, len(table) + 1), np.int64)
+    for block in range(len(table)):
+        offsets[0, block + 1] = offsets[0, block] + table[block, HEIGHT]
+        offsets[1, block + 1] = offsets[1, block] + table[block, HEIGHT] * table[block, WIDTH]
+    return offsets

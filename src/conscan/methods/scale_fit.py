@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conscan.accelerate import bare_kernel, inline
+from conscan.accelerate import bare_kernel, inline, kernel
 from conscan.accelerate.memory import aligned_copy
 from conscan.accelerate.vector import LANES, lane, load, splat
 from conscan.phylo.codes import GAP
@@ -29,6 +29,8 @@ _TOLERANCE = 1e-3
 _SHIFT = 0.01
 _POINTS, _CHECK_POINTS = 9, 7
 _DONE, _MOVE, _REFINE = range(3)
+#: A page's key is half of this, plus 2 * centre + fine.
+_PAGE_KEYS = 4 * (_REACH + LANES)
 
 
 class Page(NamedTuple):
@@ -67,19 +69,16 @@ def maximise(
     """
     count = len(wanted)
     log_scale, gain, null = np.zeros((3, count))
-    onward = np.empty((2, count), np.int64)
     pending = [(Page(0, start, False), np.arange(count))] if count else []
     while pending:
         page, which = pending.pop()
         baseline, relative = curves(page, which)
         if page == (0, start, False):
             null = baseline
-        moving = _climb(relative, baseline, which, wanted, null, *page, shift, _POLYNOMIALS, log_scale, gain, onward)
-        numbers, keys = onward[:, :moving]
-        for key in set(keys.tolist()):
-            centre, fine = key >> 1, bool(key & 1)
+        onward, groups = _climb(relative, baseline, which, wanted, null, *page, shift, _POLYNOMIALS, log_scale, gain)
+        for centre, fine, first, last in groups.tolist():
             lane_of_centre = LANES // 2 if fine else 4 if centre > 0 else LANES - 5
-            pending.append((Page(centre, lane_of_centre, fine), numbers[keys == key]))
+            pending.append((Page(centre, lane_of_centre, bool(fine)), onward[first:last]))
     return ScaleFit(np.exp(log_scale), gain, null, np.ones(count, bool))
 
 
@@ -104,13 +103,22 @@ class ScaleFitter:
         A column whose bases all agree peaks at scale 0. One with fewer than two bases gets scale 1 and no gain.
         """
         picked = np.arange(codes.shape[1]) if columns is None else columns
-        kinds = base_kinds(codes)[picked]
-        informative = kinds >= SEVERAL
-        agreed = _AGREED_BASE.take(kinds & 15)
-        variable = informative & (agreed < 0)
+        informative, variable, agreed = _classify(base_kinds(codes), picked)
         found = maximise(lambda page, which: self.pruner(page)(codes, picked[which]), variable, self.start, self.shift)
         _settle_agreed(agreed, informative, np.log(self.model.frequencies), found.null, found.scale, found.gain)
         return found._replace(informative=informative)
+
+
+@kernel
+def _classify(kinds: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Whether each column has two bases, whether they differ, and the base that they share, or -1."""
+    informative, variable = np.empty(len(columns), np.bool_), np.empty(len(columns), np.bool_)
+    agreed = np.empty(len(columns), np.int8)
+    for index, column in enumerate(columns):
+        found = kinds[column] if 0 <= column < len(kinds) else 0  # the pruner refuses such a column
+        informative[index], agreed[index] = found >= SEVERAL, _AGREED_BASE[found & 15]
+        variable[index] = informative[index] & (agreed[index] < 0)
+    return informative, variable, agreed
 
 
 @bare_kernel
@@ -206,7 +214,7 @@ def _peak(
     return peak + x, height, _REFINE if doubtful else _DONE
 
 
-@bare_kernel
+@kernel
 def _climb(
     curves: np.ndarray,
     baseline: np.ndarray,
@@ -220,19 +228,40 @@ def _climb(
     polynomials: np.ndarray,
     log_scale: np.ndarray,
     gain: np.ndarray,
-    onward: np.ndarray,
-) -> int:
-    """Climb one page. Returns how many curves need another; `onward` has their numbers, and its 2 * centre + fine."""
-    moving = 0
-    for index, number in enumerate(which):
+) -> tuple[np.ndarray, np.ndarray]:
+    """Climb one page. Returns the numbers of the curves that need another, grouped by that page and ascending.
+
+    Also a row for each group: its page's `centre` and `fine`, and where it starts and ends among the numbers.
+    """
+    keys, sizes = np.full(len(which), -1, np.int16), np.zeros(_PAGE_KEYS, np.int64)
+    for index in range(len(which)):
+        number = which[index]
         if not wanted[number]:
             continue
         peak, height, status = _peak(curves[index], baseline[index] - null[number], start, shift / STEP, polynomials)
         steps = centre + (peak - start) / (_FINER if fine else 1)
         log_scale[number], gain[number] = steps * STEP, max(height, 0.0)
-        if not fine and (status == _REFINE or (status == _MOVE and abs(centre) < abs(steps) < _REACH)):
+        moves = status == _MOVE and abs(centre) < abs(steps) < _REACH
+        if not fine and (moves or (status == _REFINE and math.isfinite(steps))):
             # A fine page is four steps wide, so one at every other step will do.
-            onward[0, moving] = number
-            onward[1, moving] = 4 * np.rint(steps / 2) + 1 if status == _REFINE else 2 * steps
-            moving += 1
-    return moving
+            keys[index] = _PAGE_KEYS // 2 + (4 * np.rint(steps / 2) + 1 if status == _REFINE else 2 * steps)
+            sizes[keys[index]] += 1
+    return _grouped(which, keys, sizes)
+
+
+@kernel
+def _grouped(which: np.ndarray, keys: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A counting sort for `_climb`."""
+    groups, count, total = np.empty((len(sizes), 4), np.int64), 0, 0
+    for key in range(len(sizes)):
+        size, sizes[key] = sizes[key], total
+        if size:
+            groups[count, 0], groups[count, 1] = (key - _PAGE_KEYS // 2) >> 1, key & 1
+            groups[count, 2], groups[count, 3] = total, total + size
+            count, total = count + 1, total + size
+    onward = np.empty(total, np.int64)
+    for index, key in enumerate(keys):
+        if key >= 0:
+            onward[sizes[key]] = which[index]
+            sizes[key] += 1
+    return onward, groups[:count]

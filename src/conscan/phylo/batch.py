@@ -11,6 +11,22 @@ from conscan.phylo.codes import ABSENT, GAP
 MIN_PROBABILITY = 2.0**-36
 
 
+def check_codes(codes: np.ndarray, leaves: int) -> None:
+    """Kernels check no bounds, so their callers do."""
+    if codes.dtype != np.uint8 or len(codes) != leaves:
+        raise ValueError(f"expected uint8 codes of {leaves} rows, got {codes.dtype} {codes.shape}")
+
+
+@inline
+def check_columns(codes: np.ndarray, columns: np.ndarray) -> None:
+    """For a kernel that is given the columns to `gather`."""
+    disorder = len(columns) > 0 and (columns[0] < 0 or columns[-1] >= codes.shape[1])
+    for index in range(len(columns) - 1):
+        disorder |= columns[index + 1] <= columns[index]
+    if disorder:
+        raise ValueError("columns must ascend strictly and lie inside the codes")
+
+
 @inline
 def gather(codes: np.ndarray, columns: np.ndarray, first: int, batch: np.ndarray) -> None:
     """Fill the (species, n) `batch` with ``codes[:, columns[first : first + n]]``, padded with ABSENT.

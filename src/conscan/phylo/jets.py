@@ -11,7 +11,7 @@ import numpy as np
 from conscan.accelerate.memory import aligned_copy, aligned_empty
 from conscan.accelerate.vector import LANES
 from conscan.errors import ConscanError
-from conscan.phylo.batch import MIN_PROBABILITY
+from conscan.phylo.batch import MIN_PROBABILITY, check_codes
 from conscan.phylo.codes import ABSENT
 from conscan.phylo.jet_steps import PARTS
 from conscan.phylo.jets_kernel import prune_jets
@@ -42,8 +42,7 @@ def _prune(
     columns: np.ndarray,
 ) -> np.ndarray:
     tree = model.tree
-    if codes.dtype != np.uint8 or len(codes) != len(tree.leaves):
-        raise ValueError(f"expected uint8 codes of {len(tree.leaves)} rows, got {codes.dtype} {codes.shape}")
+    check_codes(codes, len(tree.leaves))
     if len(columns) and (columns.min() < 0 or columns.max() >= codes.shape[1]):
         raise ValueError("columns must lie inside the codes")
     depth = int(np.cumsum(np.where(tree.rows >= 0, 1, -1)).max()) + 1

@@ -14,7 +14,7 @@ import numpy as np
 
 from conscan.accelerate.memory import aligned_copy, aligned_empty
 from conscan.accelerate.vector import LANES
-from conscan.phylo.batch import MIN_PROBABILITY
+from conscan.phylo.batch import MIN_PROBABILITY, check_codes
 from conscan.phylo.model import NeutralModel
 from conscan.phylo.pruning_kernel import BATCH, ENTRIES, MESSAGE, prune
 from conscan.phylo.tree import Tree
@@ -61,7 +61,8 @@ class Pruner:
 
     def __call__(self, codes: np.ndarray, columns: np.ndarray | None = None) -> Curves:
         """`codes` is (leaves, n); `columns` picks some of the n, in strictly ascending order."""
-        columns = checked_columns(codes, columns, len(self._leaves))
+        check_codes(codes, len(self._leaves))
+        columns = np.arange(codes.shape[1]) if columns is None else np.ascontiguousarray(columns, np.int64)
         baseline = np.empty(len(columns))
         relative = np.empty((len(columns), len(self._tables) * LANES), np.float32)
         model = self._steps, self._leaves, self._tables, self._bits, self._priors, self.baseline
@@ -82,17 +83,6 @@ def _scratch(thread: int, leaves: int, depth: int) -> tuple[np.ndarray, ...]:
         aligned_empty((depth * ENTRIES * MESSAGE,), np.float32),
         aligned_empty((BATCH, 2, LANES), np.float32),
     )
-
-
-def checked_columns(codes: np.ndarray, columns: np.ndarray | None, leaves: int) -> np.ndarray:
-    """The columns to visit, as kernels that call `gather` need them."""
-    if codes.dtype != np.uint8 or len(codes) != leaves:
-        raise ValueError(f"expected uint8 codes of {leaves} rows, got {codes.dtype} {codes.shape}")
-    if columns is None:
-        return np.arange(codes.shape[1])
-    if len(columns) and (columns[0] < 0 or columns[-1] >= codes.shape[1] or (columns[1:] <= columns[:-1]).any()):
-        raise ValueError("columns must ascend strictly and lie inside the codes")
-    return np.ascontiguousarray(columns, np.int64)
 
 
 def _schedule(tree: Tree) -> tuple[np.ndarray, int]:

@@ -26,7 +26,7 @@ from conscan.accelerate.vector import (
     where_equal,
     where_less,
 )
-from conscan.phylo.batch import gather
+from conscan.phylo.batch import check_columns, gather
 from conscan.phylo.codes import GAP
 
 #: Columns in a batch: one bit of an integer each.
@@ -171,6 +171,7 @@ def prune(
     relative: np.ndarray,
 ) -> None:
     """Fill `baseline` and `relative`. `tables`, `bits` and `priors` are by group of LANES models, then by category."""
+    check_columns(codes, columns)
     groups, categories = tables.shape[:2]
     for node in range(len(lost)):
         lost[node] = _LEAF_BITS

@@ -3,6 +3,7 @@
 import numpy as np
 
 from conscan.accelerate import bare_kernel
+from conscan.phylo.batch import check_codes
 from conscan.phylo.codes import GAP
 from conscan.phylo.tree import Tree
 
@@ -14,8 +15,7 @@ def spanned_lengths(tree: Tree, codes: np.ndarray, branches: np.ndarray | None =
 
     `codes` is (leaves, columns). `branches`, a mask over nodes, counts only those branches.
     """
-    if codes.dtype != np.uint8 or len(codes) != len(tree.leaves):
-        raise ValueError(f"expected uint8 codes of {len(tree.leaves)} rows, got {codes.dtype} {codes.shape}")
+    check_codes(codes, len(tree.leaves))
     lengths = tree.branch_lengths if branches is None else tree.branch_lengths * branches
     spanned = np.zeros(codes.shape[1])
     below = np.empty((len(tree), _BLOCK), np.uint16)

@@ -11,6 +11,7 @@ import numpy as np
 from conscan.accelerate import bare_kernel, inline
 from conscan.accelerate.memory import aligned_empty
 from conscan.accelerate.vector import LANES, convert, less_bits, load, log, lookup, splat, store
+from conscan.phylo.batch import check_codes
 from conscan.phylo.codes import GAP
 from conscan.phylo.messages import branch_tables, get, put, scaled_product, states, weighted
 from conscan.phylo.model import NeutralModel
@@ -30,8 +31,7 @@ class ColumnLikelihood:
     def __call__(self, codes: np.ndarray) -> np.ndarray:
         """(columns,) float64 for (species, columns) codes."""
         tree, (species, count) = self._model.tree, codes.shape
-        if species != len(tree.leaves):
-            raise ValueError(f"expected {len(tree.leaves)} rows, got {species}")
+        check_codes(codes, len(tree.leaves))
         codes = np.pad(codes, ((0, 0), (0, _BATCH - count)), constant_values=GAP) if count < _BATCH else codes
         inputs = self._model.frequencies, np.ascontiguousarray(codes), np.empty(len(tree), bool)
         stack, exponents = (aligned_empty((size * _VECTORS, 4, LANES), self._dtype) for size in (species, 1))

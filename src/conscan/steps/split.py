@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from conscan.alignment.blocks import Blocks
-from conscan.alignment.store import write_store
+from conscan.alignment.store_writer import write_store
 from conscan.atomic import atomic_open
 from conscan.errors import ConscanError, listing
 from conscan.formats.alignment_file import read_alignment

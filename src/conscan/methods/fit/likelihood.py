@@ -10,6 +10,7 @@ from conscan.accelerate.vector import LANES
 from conscan.methods.fit.kernel import accumulate
 from conscan.methods.fit.patterns import Patterns
 from conscan.parallel import ordered_map
+from conscan.phylo.batch import check_codes
 from conscan.phylo.messages import branch_tables, workspace
 from conscan.phylo.model import NeutralModel
 
@@ -67,8 +68,7 @@ def _sums(
     """The results of `accumulate` over all patterns, with the lanes added up."""
     tree = model.tree
     categories, nodes = transitions.shape[:2]
-    if len(patterns.codes) != len(tree.leaves):
-        raise ValueError(f"expected {len(tree.leaves)} rows, got {len(patterns.codes)}")
+    check_codes(patterns.codes, len(tree.leaves))
     tables = aligned_empty((categories, nodes, 4, LANES), np.float64)
     for category in range(categories):
         tables[category] = branch_tables(transitions[category], np.float64)

@@ -12,6 +12,7 @@ import numpy as np
 from conscan.accelerate import bare_kernel, inline
 from conscan.accelerate.memory import aligned_empty
 from conscan.accelerate.vector import LANES, load, splat, total
+from conscan.phylo.batch import check_codes
 from conscan.phylo.codes import GAP
 from conscan.phylo.jet_steps import BOTH, CROSS, PARTS, at_root, leaf, multiply, tabled_branch, widen
 from conscan.phylo.jets import TabledJets
@@ -39,8 +40,7 @@ class Information:
     def __call__(self, codes: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """(columns, 6): about the background's scale, the foreground's, and both; then their standard errors."""
         tree = self._tree
-        if len(codes) != len(tree.leaves):
-            raise ValueError(f"expected {len(tree.leaves)} rows, got {len(codes)}")
+        check_codes(codes, len(tree.leaves))
         codes, keys = np.ascontiguousarray(codes), np.zeros(codes.shape[1], np.uint64)
         _pattern_keys(codes, self._row_keys, keys)
         keys, changes = keys[columns], np.ones(len(columns), bool)

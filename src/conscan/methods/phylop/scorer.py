@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from conscan.accelerate import bare_kernel
 from conscan.alignment.columns import TILE, Alignment, Columns, Region
 from conscan.alignment.intervals import NO_FEATURES
 from conscan.config.methods.phylop import PhyloPOptions
@@ -101,12 +102,12 @@ class PhyloP(Scorer):
             return
         limit = np.inf if self.options.test == "GERP" and self.rescore is None else MAX_SCORE
         for tile, offsets, scores in self.tile_scores(alignment, region):
-            values = np.full(tile.end - tile.start, np.nan, np.float32)
-            values[offsets] = np.clip(scores.score, -limit, limit)
+            values = np.empty(tile.end - tile.start, np.float32)
+            inside = region.start - tile.start, region.end - tile.start
+            untested = _spread(scores.score, scores.tested, offsets, limit, *inside, values)
             yield Values(tile.chrom, tile.start, values).cropped(region)
-            untested = tile.start + offsets[~scores.tested]
-            if count := int(((untested >= region.start) & (untested < region.end)).sum()):
-                yield Counts({UNTESTED_BASES: count})
+            if untested:
+                yield Counts({UNTESTED_BASES: untested})
 
     def _scan_features(self, alignment: Alignment, region: Region) -> Iterator[Result]:
         features = self.context.features["features"].get(region.chrom, NO_FEATURES)
@@ -153,3 +154,18 @@ class PhyloP(Scorer):
                 f"Most bases ({untested:,}) have too little data for this test, and score 0."
                 + " A foreground needs a base inside it, a base outside it and three in all." * options.has_foreground
             )
+
+
+@bare_kernel
+def _spread(
+    scores: np.ndarray, tested: np.ndarray, offsets: np.ndarray, limit: float, start: int, end: int, values: np.ndarray
+) -> int:
+    """Put the clipped `scores` at `offsets`, and NaN elsewhere. Counts those from `start` to `end` not `tested`."""
+    for offset in range(len(values)):
+        values[offset] = np.nan
+    untested = 0
+    for index in range(len(offsets)):
+        score, offset = scores[index], offsets[index]
+        values[np.uintp(offset)] = limit if score > limit else -limit if score < -limit else score
+        untested += (not tested[index]) & (start <= offset < end)
+    return untested

@@ -25,11 +25,10 @@ from conscan.methods.siphy.expectation import (
 )
 from conscan.methods.siphy.quartets import plus, put_all, scaled
 from conscan.methods.siphy.rates import exchangeabilities
-from conscan.phylo.batch import MIN_PROBABILITY
+from conscan.phylo.batch import MIN_PROBABILITY, check_codes, check_columns
 from conscan.phylo.codes import ABSENT
 from conscan.phylo.messages import get, put, states
 from conscan.phylo.model import NeutralModel
-from conscan.phylo.pruning import checked_columns
 
 #: A climb ends when less log-likelihood than this is left to win. With more, some climbs would end beside a saddle.
 _TOLERANCE = 1e-5
@@ -66,7 +65,8 @@ class PreferenceFitter:
     def fit(self, codes: np.ndarray, columns: np.ndarray | None = None) -> Preferences:
         """Fit `columns` (ascending; by default all) of (species, n) `codes`. Each has two bases or more."""
         model, tree = self.model, self.model.tree
-        columns = checked_columns(codes, columns, len(tree.leaves))
+        check_codes(codes, len(tree.leaves))
+        columns = np.arange(codes.shape[1]) if columns is None else np.ascontiguousarray(columns, np.int64)
         kinds = base_kinds(codes)[columns]
         if (kinds < SEVERAL).any():
             raise ValueError("a column has fewer than two bases")
@@ -139,6 +139,7 @@ def _fit(
     pi: np.ndarray,
     gain: np.ndarray,
 ) -> None:
+    check_columns(codes, columns)
     task, steps, null, best = progress[0], progress[1], heights[0], heights[1]  # by lane; task -1 is none
     mixture, log_categories = expected[0], np.log(len(rates))
     fastest = 0.0  # Q is a graph's Laplacian, with no eigenvalue beyond that of equal exchangeabilities
