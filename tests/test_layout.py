@@ -2,6 +2,9 @@
 
 import ast
 import re
+from importlib import import_module
+
+import pytest
 
 from tests.support import REPOSITORY
 
@@ -46,8 +49,24 @@ def test_only_accelerate_configures_numba():
     assert users == {"accelerate"}
 
 
+def anchors(page):
+    """As GitHub names headings."""
+    headings = re.findall(r"(?m)^#+ (.*)", re.sub(r"\]\([^)]*\)", "", page.read_text()))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_the_manuals_links_lead_somewhere():
     pages = [REPOSITORY / "README.md", REPOSITORY / "config/README.md", *(REPOSITORY / "docs").glob("*.md")]
-    links = [(page, link) for page in pages for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())]
+    links = [(page, *link) for page in pages for link in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text())]
     assert len(links) > 20
-    assert not [f"{page.name}: {link}" for page, link in links if not (page.parent / link).exists()]
+    for page, path, anchor in links:
+        target = page.parent / path if path else page
+        assert target.exists(), f"{page.name}: {path}"
+        assert not anchor or anchor in anchors(target), f"{page.name}: {path}#{anchor}"
+
+
+@pytest.mark.parametrize("folder", ["benchmarks", "validation"])
+def test_the_slow_checks_still_import(folder):
+    """CI runs none of them, so a renamed function would break them unseen."""
+    for path in (REPOSITORY / "scripts" / folder).glob("*.py"):
+        assert any(name.startswith("case_") for name in vars(import_module(f"scripts.{folder}.{path.stem}"))), path

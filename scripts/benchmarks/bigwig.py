@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from conscan.formats.bbi.blocks import Blocks
+from conscan.formats.bbi.blocks import CompressedBlocks
 from conscan.formats.bbi.trees import BLOCK, locus
 from conscan.formats.bbi.zoom import SUMMARY
 from conscan.formats.bigwig import encode_piece, write_bigwig
@@ -61,8 +61,8 @@ def _moved(piece: Piece, chrom_id: int, start: int) -> bytes:
         moved["end"] += locus(chrom_id, start)
         return moved.tobytes()
 
-    def blocks(old: Blocks) -> Blocks:
-        return Blocks(shift(old.entries, BLOCK), old.data)
+    def blocks(old: CompressedBlocks) -> CompressedBlocks:
+        return CompressedBlocks(shift(old.entries, BLOCK), old.data)
 
     zoom = [
         ZoomPart(shift(part.head, SUMMARY), blocks(part.blocks), part.compressed, shift(part.tail, SUMMARY))

@@ -105,7 +105,7 @@ def test_stop_codons_warn_unless_they_end_the_cds(tmp_path):
 def test_no_sites_are_explained(tmp_path, rows, block, cause):
     found, counts = find(alignment_of(rows), runs_of(tmp_path, [("+", [block])]))
     assert not found
-    assert cause in why_no_sites("4d", counts)
+    assert cause in why_no_sites(None, counts)
 
 
 def test_interval_sites_need_two_bases_and_skip_insertions():

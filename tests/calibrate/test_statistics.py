@@ -11,8 +11,9 @@ from conscan.calibrate.mixture import selected_share
 from conscan.calibrate.power import preference_vectors
 from conscan.calibrate.reach import SHARE, shortest_element
 from conscan.calibrate.roc import roc
-from conscan.calibrate.tails import EDGES, Distribution, as_in_tracks, bins, find_threshold, printable
+from conscan.calibrate.tails import EDGES, Distribution, bins, find_threshold, printable
 from conscan.formats.newick import parse_newick
+from conscan.methods.scorer import as_in_tracks
 from conscan.methods.siphy.preferences import information
 from conscan.phylo.codes import encode
 from conscan.phylo.model import NeutralModel, reversible_rates

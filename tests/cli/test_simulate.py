@@ -33,7 +33,7 @@ def test_flags_give_what_the_same_recipe_gives(model, tmp_path):
     ("flags", "message"),
     [
         ("--model neutral.mod", "needs --length"),
-        ("--model neutral.mod --length 0", "give a whole number from 1"),
+        ("--model neutral.mod --length 0", "not a whole number from 1"),
         ("--model neutral.mod --length 9 --reference S1", "Did you mean 's1'"),
         ("--recipe recipe.yaml --deletion-rate 0", "--deletion-rate goes with --model"),
     ],

@@ -55,7 +55,7 @@ def test_close_species_are_explained_once(folder, flags):
         (("--method", "omega", "--logos", "x.bed"), "--logos does not apply"),
         (("--bootstrap",), "A bootstrap draws from neutral regions"),
         (("--window", 5000), "past the limit of 1000"),
-        (("--fdr", "nan"), "not between 0 and 1"),
+        (("--fdr", "nan"), "not a number between 0 and 1"),
         (("--method", "hmm", "--target-coverage", 0.99), "needs an expected length"),
     ],
 )

@@ -121,6 +121,13 @@ def test_init_writes_what_check_accepts():
     assert "exists already" in conscan("init", "--output", "new.yaml", check=False).stderr
 
 
+def test_init_reads_a_glob_as_the_configuration_does(folder):
+    (deep := folder / "maf" / "one" / "two").mkdir(parents=True)
+    (deep / "a.maf").write_bytes((folder / "a1.maf").read_bytes())
+    conscan("init", "maf/**/*.maf", "--tree", "t.nh", "--annotation", "g.gtf", "--output", "new.yaml")
+    assert Run.load("new.yaml").config["alignment"] == ["maf/one/two/a.maf"]
+
+
 def test_large_files_are_cut_and_small_ones_packed(folder):
     for name, head in (
         ("plain", b"##maf"),

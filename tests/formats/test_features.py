@@ -6,8 +6,9 @@ import pytest
 
 from conscan.errors import ConscanError
 from conscan.formats.annotation import read_coding
+from conscan.formats.annotation_rows import chromosome_names
 from conscan.formats.feature_store import load_facts, load_features, save_features
-from conscan.formats.features import chromosome_names, read_features
+from conscan.formats.features import read_features
 
 BED12 = "chr1\t5\t60\tp\t0\t+\t10\t51\t0\t2\t15,20,\t0,35,\n"
 

@@ -84,6 +84,8 @@ def test_a_killed_run_ends_with_the_same_tracks(folder):
     assert track_bytes(folder / "killed/tracks") == track_bytes(folder / CONFIG["output"] / "tracks")
     shutil.rmtree(folder / "killed/work/store")
     assert planned_logs(folder, output="killed") == set()
+    run(folder, output="killed", neutral=CONFIG["neutral"] | {"max_sites": 1500}, tracks={"depth": {"method": "depth"}})
+    assert json.loads((folder / "killed/neutral/all.json").read_text())["sites_fitted"] == 1500
 
 
 @pytest.mark.parametrize(

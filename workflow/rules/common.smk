@@ -14,8 +14,7 @@ if os.path.isdir(SOURCE := os.path.join(str(workflow.current_basedir), "..", "..
     sys.path.insert(0, os.path.dirname(os.path.abspath(SOURCE)))
 
 from conscan.atomic import read_json
-from conscan.config import jobs as costs
-from conscan.config.run import FOURFOLD
+from conscan.config import FOURFOLD_RULES, jobs as costs
 from conscan.config.snakefile import STEP, failures, job_json, launcher, load_run, lock_results, step
 from conscan.errors import ConscanError
 

@@ -1,4 +1,4 @@
-CANDIDATES = CODING if NEUTRAL["sites"] in FOURFOLD else RUN.path("work", "neutral", "regions.features")
+CANDIDATES = CODING if NEUTRAL["sites"] in FOURFOLD_RULES else RUN.path("work", "neutral", "regions.features")
 SITES = RUN.path("work", "neutral", "sites", "{chunk}.sites")
 SAMPLING = {"max_sites": NEUTRAL.get("max_sites"), "seed": CONFIG["seed"]}
 

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conscan.phylo.codes import ABSENT, GAP, count_below
+from conscan.phylo.codes import ABSENT, GAP, count_below, select_rows
 
 #: Tiles start at multiples of this many reference bases, whatever the chunk size, so scores do not depend on it.
 TILE = 20_000
+#: The limit of bigWig, bigBed and 2bit.
+MAX_CHROM_SIZE = 2**32 - 1
 
 
 class Region(NamedTuple):
@@ -66,6 +68,10 @@ class Columns:
         return others > 0
 
 
+def _row_of(name: str, species: Sequence[str]) -> int:
+    return species.index(name) if name in species else -1
+
+
 class Alignment(ABC):
     """Random access to an alignment. Safe to use from several threads."""
 
@@ -88,7 +94,7 @@ class Alignment(ABC):
 
     @property
     def reference_row(self) -> int:
-        return self.species.index(self.reference) if self.reference in self.species else -1
+        return _row_of(self.reference, self.species)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +111,7 @@ class ArrayAlignment(Alignment):
     ) -> "ArrayAlignment":
         """Columns where the reference (by default the first row) has a gap are insertions."""
         reference = reference or species[0]
-        row = list(species).index(reference) if reference in species else -1
+        row = _row_of(reference, species)
         columns = np.flatnonzero(codes[row] != GAP) if row >= 0 else np.arange(codes.shape[1])
         return cls(Columns(chrom, 0, codes, columns, row), tuple(species), reference)
 
@@ -127,9 +133,6 @@ class ArrayAlignment(Alignment):
             yield Columns(whole.chrom, start, codes, columns, self.reference_row)
 
     def select(self, species: Sequence[str], masked: Collection[str] = ()) -> "ArrayAlignment":
-        codes = np.full((len(species), self.whole.codes.shape[1]), ABSENT, np.uint8)
-        for row, name in enumerate(species):
-            if name in self.species and name not in masked:
-                codes[row] = self.whole.codes[self.species.index(name)]
-        row = list(species).index(self.reference) if self.reference in species else -1
+        codes = select_rows(self.whole.codes, self.species, [None if name in masked else name for name in species])
+        row = _row_of(self.reference, species)
         return replace(self, whole=replace(self.whole, codes=codes, reference_row=row), species=tuple(species))

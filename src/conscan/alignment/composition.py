@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from conscan.alignment.columns import TILE, Alignment, Region
-from conscan.alignment.intervals import Intervals
+from conscan.alignment.intervals import bases_by_chromosome
+from conscan.alignment.plan import tile_extents
 from conscan.phylo.codes import GAP
 
 _MIN_FREQUENCY = 1e-4
@@ -26,17 +27,7 @@ def symmetric(frequencies: np.ndarray) -> np.ndarray:
 
 def reference_base_counts(alignment: Alignment, regions: Sequence[Region]) -> np.ndarray:
     """(4,) the reference's aligned bases in `regions`; in a large genome, those of evenly spaced tiles."""
-    by_chrom: dict[str, list[tuple[int, int]]] = {}
-    for chrom, start, end in regions:
-        by_chrom.setdefault(chrom, []).append((start, end))
-    wanted = {chrom: Intervals.union(*np.array(spans).T) for chrom, spans in sorted(by_chrom.items())}
-    places = [
-        Region(chrom, tile * TILE, (tile + 1) * TILE)
-        for chrom, bases in wanted.items()
-        for tile in sorted(
-            {tile for a, b in zip(bases.starts, bases.ends, strict=True) for tile in range(a // TILE, -(-b // TILE))}
-        )
-    ]
+    wanted, places = bases_by_chromosome(regions), tile_extents(regions)
     reference = alignment.select([alignment.reference])
     counts = np.zeros(GAP, np.int64)
     for place in places[:: sum(bases.bases for bases in wanted.values()) // (_MAX_TILES * TILE) + 1]:

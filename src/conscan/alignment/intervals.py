@@ -1,5 +1,6 @@
 """Features and sets of bases on one chromosome. Coordinates are 0-based, half-open int64."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -92,3 +93,17 @@ class Features:
 
 
 NO_FEATURES = Features.unspliced(np.empty(0), np.empty(0))
+
+
+def concatenated_ranges(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Each ``range(starts[i], ends[i])``, end to end."""
+    lengths = ends - starts
+    return np.repeat(ends - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
+
+
+def bases_by_chromosome(regions: Iterable[tuple[str, int, int]]) -> dict[str, Intervals]:
+    """The bases of (chromosome, start, end) regions, given in any order."""
+    spans: dict[str, list[tuple[int, int]]] = {}
+    for chrom, start, end in regions:
+        spans.setdefault(chrom, []).append((start, end))
+    return {chrom: Intervals.union(*np.array(pairs).T) for chrom, pairs in spans.items()}

@@ -30,11 +30,11 @@ def decode_pages(pages: Iterable[bytes]) -> Blocks:
     """The blocks of all the pages, in order."""
     if not hasattr(_codecs, "decompressor"):
         _codecs.decompressor = zstandard.ZstdDecompressor()
-    contents = [_codecs.decompressor.decompress(page) for page in pages]
+    contents = [memoryview(_codecs.decompressor.decompress(page)) for page in pages]
     lengths = [np.frombuffer(content, "<i8", 3).tolist() for content in contents]
     table, species = bytearray(), bytearray()
     cells, used = np.empty(sum(count for *_, count in lengths), np.uint8), 0
-    for content, (blocks, rows, count) in zip(map(memoryview, contents), lengths, strict=True):
+    for content, (blocks, rows, count) in zip(contents, lengths, strict=True):
         species_start = _HEADER_BYTES + 8 * FIELDS * blocks
         cells_start = species_start + 2 * rows
         table += content[_HEADER_BYTES:species_start]

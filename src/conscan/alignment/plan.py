@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from conscan.alignment.columns import TILE, Region
 
 #: The most reference bases that a scorer is given at once. It bounds memory, and is the unit of threading.
@@ -13,6 +15,18 @@ def pieces(regions: Iterable[Region], size: int = PIECE) -> Iterator[Region]:
     for chrom, start, end in regions:
         for border in range(start // size * size, end, size):
             yield Region(chrom, max(border, start), min(border + size, end))
+
+
+def shuffled_pieces(regions: Iterable[Region], rng: np.random.Generator) -> list[Region]:
+    """The regions cut at the borders of tiles, in random order."""
+    places = list(pieces(regions, TILE))
+    return [places[index] for index in rng.permutation(len(places))]
+
+
+def tile_extents(regions: Iterable[Region]) -> list[Region]:
+    """The whole extent of each tile that the regions touch, sorted."""
+    starts = {(chrom, start // TILE * TILE) for chrom, start, _ in pieces(regions, TILE)}
+    return [Region(chrom, start, start + TILE) for chrom, start in sorted(starts)]
 
 
 def plan_chunks(regions: Iterable[Region], chunk_size: int, overhead: int = 0) -> list[list[Region]]:

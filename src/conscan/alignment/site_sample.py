@@ -7,6 +7,8 @@ import hashlib
 
 import numpy as np
 
+from conscan.phylo.splitmix import splitmix
+
 _MAX_SITES = 2_000_000
 _MAX_CELLS = 200_000_000
 NO_BOUND = 2**64 - 1
@@ -20,10 +22,7 @@ def default_max_sites(species: int) -> int:
 def site_keys(seed: int, chrom: str, positions: np.ndarray) -> np.ndarray:
     """Uniform uint64 keys: the SplitMix64 generator's output at each position of a stream for the chromosome."""
     stream = hashlib.blake2b(f"{seed} {chrom}".encode(), digest_size=8).digest()
-    keys = positions.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(int.from_bytes(stream, "little"))
-    keys = (keys ^ (keys >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    keys = (keys ^ (keys >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return keys ^ (keys >> np.uint64(31))
+    return splitmix(np.uint64(int.from_bytes(stream, "little")), positions)
 
 
 class SiteSample:

@@ -13,9 +13,8 @@ import numpy as np
 
 from conscan.alignment.columns import TILE, Alignment, Columns, Region
 from conscan.alignment.intervals import Features, Intervals
-from conscan.phylo.codes import ABSENT, BASES, GAP
+from conscan.phylo.codes import ABSENT, BASES, GAP, count_below
 
-FOURFOLD_RULES = ("4d", "4d-relaxed")
 #: Names of counts. Codons are those of the annotation, once each however many isoforms share them.
 CODONS = "codons aligned"
 INNER_CODONS = "codons checked for stops"
@@ -54,7 +53,7 @@ def interval_sites(alignment: Alignment, region: Region, bases: Intervals, count
         offsets = np.flatnonzero(bases.mask(tile.start, tile.end))
         codes = tile.codes.take(tile.reference_columns[offsets], axis=1)
         counts[BASES_ALIGNED] += int((codes[tile.reference_row] < GAP).sum())
-        informative = (codes < GAP).sum(axis=0, dtype=np.int32) >= 2
+        informative = count_below(codes, GAP) >= 2
         yield Sites(tile.start + offsets[informative], codes.compress(informative, axis=1))
 
 
@@ -158,12 +157,12 @@ def stop_codon_warning(counts: Mapping[str, int]) -> str | None:
     )
 
 
-def why_no_sites(sites: str, counts: Mapping[str, int]) -> str:
-    """The cause and the fix, from the counts of a search that found nothing. `sites` is a rule or a file's name."""
-    if sites not in FOURFOLD_RULES:
+def why_no_sites(intervals: str | None, counts: Mapping[str, int]) -> str:
+    """The cause and the fix, from the counts of a search that found nothing. `intervals` is None for 4D sites."""
+    if intervals is not None:
         if counts.get(BASES_ALIGNED):
-            return f"no other species has a base in the intervals of {sites}. Give intervals in aligned sequence."
-        return f"no interval of {sites} overlaps the alignment there. Check its assembly, and 'regions'."
+            return f"no other species has a base in the intervals of {intervals}. Give intervals in aligned sequence."
+        return f"no interval of {intervals} overlaps the alignment there. Check its assembly, and 'regions'."
     if not counts.get(CODONS):
         return "no codon of the annotation overlaps the alignment there. Check its assembly, and 'regions'."
     if not counts.get(FOURFOLD):

@@ -8,7 +8,8 @@ import numpy as np
 from conscan.alignment.coding import NO_FRAME, Transcripts
 from conscan.alignment.columns import Alignment, Region
 from conscan.alignment.intervals import Features, Intervals
-from conscan.calibrate.template import MAX_CELLS, PLACES, shuffled
+from conscan.alignment.plan import shuffled_pieces
+from conscan.calibrate.template import MAX_CELLS, PLACES
 
 #: The class of every base.
 GENOME = "genome"
@@ -87,7 +88,7 @@ def sample_classes(
     rng: np.random.Generator,
 ) -> tuple[dict[str, np.ndarray], dict[str, float]]:
     """Up to `counts` scorable columns of each class, in random order, and an estimate of how many the class has."""
-    places = shuffled(regions, rng)
+    places = shuffled_pieces(regions, rng)
     edges = np.array([(numbers[chrom] * STRIDE + start, end - start) for chrom, start, end in places], np.int64)
     starts, sizes = edges.reshape(-1, 2).T
     touched = {name: members.touches(starts, starts + sizes) for name, members in classes.items()}

@@ -10,11 +10,11 @@ import numpy as np
 from conscan.alignment.columns import ArrayAlignment, Columns
 from conscan.alignment.plan import pieces
 from conscan.calibrate.strata import Strata
-from conscan.calibrate.tails import Distribution, as_in_tracks
+from conscan.calibrate.tails import Distribution
 from conscan.calibrate.tilted import NullDesign
 from conscan.methods.phylop.scorer import PhyloP
 from conscan.methods.phylop.units import Units
-from conscan.methods.scorer import Records, Scorer, Values
+from conscan.methods.scorer import Records, Scorer, Values, as_in_tracks
 from conscan.phylo.sampling import overlay_missing
 
 #: Gives this many columns.

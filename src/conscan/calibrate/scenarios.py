@@ -62,8 +62,8 @@ def scenarios(model: NeutralModel, reference: str, template: Columns | None) -> 
 
 def testable_clades(tree: Tree, nodes: dict[str, int], reference: str) -> dict[str, int]:
     """Those of `nodes` with branch length inside and outside. Without any, a clade of about a fifth of the tree."""
-    running = np.append(0, np.cumsum(tree.branch_lengths))
-    shares = (running[1:] - running[tree.first_leaves]) / max(running[-1], 1e-300)
+    lengths = tree.clade_sums(tree.branch_lengths)
+    shares = lengths / max(lengths[tree.root], 1e-300)
     usable = (shares > 1e-9) & (shares < 1 - 1e-9) & (len(tree.leaves) > 2)
     found = {name: node for name, node in nodes.items() if usable[node]}
     if found or not usable.any():

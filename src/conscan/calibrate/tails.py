@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-#: Tracks hold multiples of the inverse of this.
-_RESOLUTION = 2.0**14
+from conscan.methods.scorer import RESOLUTION
+
 #: A bin is the leading bits of a float32, so bins are 0.1% wide. They reach from 2**-14 to 2**18.
 _SHIFT, _FIRST, _SIDE = 13, (127 - 14) << 10, 32 << 10
 #: The edge of each bin that is nearer to 0. Bins ascend, and the middle one holds 0.
@@ -14,10 +14,6 @@ _POSITIVE = ((np.arange(_SIDE, dtype=np.int32) + _FIRST) << _SHIFT).view(np.floa
 EDGES = np.concatenate((-_POSITIVE[::-1], [0.0], _POSITIVE))
 #: A null's tail is taken this many standard errors above its estimate, and with this many unseen draws.
 _ERRORS, _UNSEEN = 2, 3
-
-
-def as_in_tracks(scores: np.ndarray) -> np.ndarray:
-    return np.rint(scores * _RESOLUTION) / _RESOLUTION
 
 
 def bins(scores: np.ndarray) -> np.ndarray:
@@ -103,5 +99,5 @@ def find_threshold(observed: Distribution, false: np.ndarray, sign: int, fdr: fl
 
 def printable(score: float) -> float:
     """A short number that the same values of a track reach."""
-    size = np.ceil(abs(score) * _RESOLUTION) / _RESOLUTION
+    size = np.ceil(abs(score) * RESOLUTION) / RESOLUTION
     return float(np.copysign(np.floor(size * 1e5) / 1e5, score))

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from conscan.alignment.columns import TILE, Alignment, Columns, Region
-from conscan.alignment.intervals import NO_FEATURES, Features, Intervals
-from conscan.alignment.plan import pieces
+from conscan.alignment.intervals import NO_FEATURES, Features, Intervals, concatenated_ranges
+from conscan.alignment.plan import pieces, shuffled_pieces
 from conscan.methods.phylop.features import blocks_of, choose
 from conscan.methods.phylop.spans import tile_reader
 from conscan.methods.phylop.units import Sites, Spans, Units
@@ -19,12 +19,6 @@ PLACES, MOST_PLACES = 256, 2048
 MAX_CELLS, BATCH_CELLS = 48_000_000, 8_000_000
 _STRETCH = 1000
 _FEATURES, _FEATURE_COLUMNS = 500, 2000
-
-
-def shuffled(regions: Sequence[Region], rng: np.random.Generator) -> list[Region]:
-    """The regions cut at the borders of tiles, in random order."""
-    places = list(pieces(regions, TILE))
-    return [places[index] for index in rng.permutation(len(places))]
 
 
 def _stretches(alignment: Alignment, place: Region) -> Iterator[tuple[Columns, int]]:
@@ -46,7 +40,7 @@ def draw_template(
 
     Also the number of scorable bases in `regions`: exact for a small genome, and otherwise an estimate.
     """
-    places = shuffled(regions, rng)
+    places = shuffled_pieces(regions, rng)
     kept: list[tuple[float, Columns, int]] = []
     visited = filled = seen = 0
     bound = 1.0
@@ -71,11 +65,6 @@ def draw_template(
     columns = np.concatenate([part.reference_columns + first for part, first in zip(parts, firsts, strict=True)])
     template = Columns("", 0, np.hstack([part.codes for part in parts]), columns, alignment.reference_row)
     return template, seen * len(places) / visited
-
-
-def _ranges(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    lasts = np.cumsum(ends - starts)
-    return np.repeat(ends - lasts, ends - starts) + np.arange((ends - starts).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +105,7 @@ class Pool:
         sizes = self.ends[which] - self.starts[which]
         cuts = np.flatnonzero(np.diff(np.cumsum(sizes) // (BATCH_CELLS // max(len(self.codes), 64)))) + 1
         for places in np.split(np.arange(len(which)), cuts):
-            columns = _ranges(self.starts[which[places]], self.ends[which[places]])
+            columns = concatenated_ranges(self.starts[which[places]], self.ends[which[places]])
             yield places, Pool.joined(self.codes.take(columns, axis=1), sizes[places])
 
     def filled(self, codes: np.ndarray) -> "Pool":

@@ -1,8 +1,9 @@
 """What the commands that work on one alignment share."""
 
 import argparse
+import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,27 @@ def positive_int(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"'{text}' is not a whole number of 1 or more")
     return int(text)
+
+
+def number(low: float, high: float = math.inf, strictly: bool = False, whole: bool = False) -> Callable[[str], float]:
+    """An argparse type for finite numbers from `low` to `high`, or `strictly` between them."""
+    limits = f"between {low:,} and {high:,}" if strictly else f"from {low:,} to {high:,}"
+
+    def parse(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        inside = low < value < high if strictly else low <= value <= high and value < math.inf
+        if not inside or (whole and value % 1):
+            wanted = limits if high < math.inf else f"of {low:,} or more"
+            raise argparse.ArgumentTypeError(f"'{text}' is not a {'whole ' * whole}number {wanted}")
+        return int(value) if whole else value
+
+    return parse
+
+
+fraction, mean_length = number(0, 1, strictly=True), number(1, 10**9, strictly=True)
 
 
 def add_alignment_arguments(parser: argparse.ArgumentParser) -> None:
@@ -75,3 +97,12 @@ def open_alignment(args: argparse.Namespace, tree: "Tree") -> Iterator["Genome"]
         for message in genome.facts["warnings"]:
             warn(message)
         yield genome
+
+
+def check_one_chromosome(args: argparse.Namespace, flag: str, genome: "Genome") -> None:
+    """`flag` renames the chromosome, so where it is given there must be only one."""
+    if getattr(args, flag.removeprefix("--")) and len(genome.chrom_sizes) > 1:
+        raise ConscanError(
+            f"{args.alignment}: {flag} would give {len(genome.chrom_sizes):,} chromosomes one name. "
+            "Leave it out to keep theirs."
+        )

@@ -5,19 +5,25 @@ import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from conscan.cli.common import add_alignment_arguments, open_alignment, refuse_flags, warn
+from conscan.cli.common import (
+    add_alignment_arguments,
+    check_one_chromosome,
+    fraction,
+    open_alignment,
+    refuse_flags,
+    warn,
+)
 from conscan.cli.hmm import (
     GFF_HEADER,
     Setting,
     add_chain_arguments,
     add_naming_arguments,
     chain_options,
-    check_seqname,
     element_rows,
-    fraction,
     gff_line,
     share,
 )
+from conscan.config import DEFAULT_GROUP
 from conscan.config.methods.dless import P_VALUE_COLUMNS, DlessOptions
 
 if TYPE_CHECKING:
@@ -97,10 +103,10 @@ def run(args: argparse.Namespace) -> None:
     model, summary = read_model(args.model), Summary()
     with open_alignment(args, model.tree) as genome:
         regions, context = genome.regions(), Context(seed=args.seed, threads=args.threads)
-        check_seqname(args, (region.chrom for region in regions))
+        check_one_chromosome(args, "--seqname", genome)
         found = score_whole(Dless, model.with_tree(genome.tree), options, context, genome.alignment, regions, summary)
         elements = [records for records in found if isinstance(records, Records)]
-    trained = summary.trained["all"]
+    trained = summary.trained[DEFAULT_GROUP]
     for message in trained.get("warnings", ()):
         warn(message)
     if "training_bases" in trained and not args.quiet:

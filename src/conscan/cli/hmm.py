@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from conscan.cli.common import positive_int
+from conscan.cli.common import fraction, mean_length, positive_int
 from conscan.errors import ConscanError
 
 if TYPE_CHECKING:
@@ -20,26 +20,12 @@ class Setting(NamedTuple):
     free: bool
 
 
-def _number(text: str, low: float, high: float) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = low
-    if not low < value < high:
-        raise argparse.ArgumentTypeError(f"'{text}' is not a number between {low:g} and {high:g}")
-    return value
-
-
-def fraction(text: str) -> float:
-    return _number(text, 0, 1)
-
-
 def share(text: str) -> Setting:
     return Setting(fraction(text.removeprefix("~")), text.startswith("~"))
 
 
 def _length(text: str) -> Setting:
-    return Setting(_number(text.removeprefix("~"), 1, 1e9), text.startswith("~"))
+    return Setting(mean_length(text.removeprefix("~")), text.startswith("~"))
 
 
 def _transitions(text: str) -> tuple[Setting, Setting]:
@@ -96,13 +82,6 @@ def chain_options(args: argparse.Namespace, **others: Setting) -> dict[str, Any]
         "estimate": [name for name, setting in settings.items() if setting.free],
         "training_bases": args.training_bases,
     }
-
-
-def check_seqname(args: argparse.Namespace, chroms: Iterable[str]) -> None:
-    if args.seqname and len(names := set(chroms)) > 1:
-        raise ConscanError(
-            f"{args.alignment}: --seqname would give {len(names):,} chromosomes one name. Leave it out to keep theirs."
-        )
 
 
 def element_rows(args: argparse.Namespace, elements: Iterable["Records"]) -> Iterator[dict[str, Any]]:

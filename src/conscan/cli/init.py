@@ -1,7 +1,6 @@
 """Write a commented configuration, filled in from an alignment when given one."""
 
 import argparse
-import glob
 import json
 import os
 import re
@@ -31,14 +30,13 @@ def _quoted(text: str) -> str:
 
 def _survey(patterns: Sequence[str], tree: str | None) -> tuple[str, str]:
     """The likely reference, and comment lines on what a sample of the alignment holds."""
+    from conscan.config.run import matching_files
     from conscan.formats.alignment_kind import first_row_name
     from conscan.formats.alignment_sample import sample_alignments
     from conscan.formats.newick import read_tree
     from conscan.formats.row_names import likely_species, species_of
 
-    files = [
-        path for given in patterns for path in ([] if os.path.exists(given) else sorted(glob.glob(given))) or [given]
-    ]
+    files = list(matching_files(patterns))
     leaves = set(read_tree(tree).leaf_names) if tree else set()
     sample = sample_alignments(files)
     bases: Counter[str] = Counter()

@@ -5,14 +5,19 @@ import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from conscan.cli.common import add_alignment_arguments, open_alignment, refuse_flags, warn
+from conscan.cli.common import (
+    add_alignment_arguments,
+    check_one_chromosome,
+    open_alignment,
+    refuse_flags,
+    warn,
+)
 from conscan.cli.hmm import (
     GFF_HEADER,
     Setting,
     add_chain_arguments,
     add_naming_arguments,
     chain_options,
-    check_seqname,
     element_rows,
     gff_line,
 )
@@ -129,7 +134,7 @@ def run(args: argparse.Namespace) -> None:
     )
     with open_alignment(args, whole.tree) as genome:
         model, regions = whole.with_tree(genome.tree), genome.regions()
-        check_seqname(args, (region.chrom for region in regions))
+        check_one_chromosome(args, "--seqname", genome)
         options = replace(options, not_informative=_ignored_rows(args, whole.tree.leaf_names, genome.tree.leaf_names))
         states = TwoStates.of(model, options, context, {})
         if options.estimated:

@@ -5,7 +5,14 @@ import sys
 from collections import Counter
 from typing import TYPE_CHECKING
 
-from conscan.cli.common import add_alignment_arguments, open_alignment, positive_int, refuse_flags, warn
+from conscan.cli.common import (
+    add_alignment_arguments,
+    check_one_chromosome,
+    open_alignment,
+    positive_int,
+    refuse_flags,
+    warn,
+)
 from conscan.config.methods.phylop import MODES, TESTS, PhyloPOptions
 from conscan.errors import ConscanError
 
@@ -143,8 +150,7 @@ def run(args: argparse.Namespace) -> None:
 
         return print_prior(model, options, args)
     with open_alignment(args, model.tree) as genome:
-        if args.chrom is not None and len(genome.chrom_sizes) > 1:
-            raise ConscanError(f"{args.alignment} has several chromosomes, so --chrom cannot name them. Leave it out.")
+        check_one_chromosome(args, "--chrom", genome)
         scorer, untested = _scorer(args, options, model, genome), 0
         if args.wig_scores:
             untested = _print_wig(scorer, genome, args.chrom)

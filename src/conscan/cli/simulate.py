@@ -5,13 +5,11 @@ partitions, genomes and resampling; docs/simulation.md lists its keys.
 """
 
 import argparse
-import math
 import sys
-from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from conscan.cli.common import positive_int, warn
+from conscan.cli.common import number, positive_int, warn
 from conscan.errors import ConscanError, suggestion
 
 if TYPE_CHECKING:
@@ -20,33 +18,20 @@ if TYPE_CHECKING:
 _MODEL_FLAGS = ("length", "reference", "insertion_rate", "deletion_rate", "indel_length")
 
 
-def _number(low: float, high: float, whole: bool = False) -> Callable[[str], float]:
-    def parse(text: str) -> float:
-        try:
-            value = float(text)
-        except ValueError:
-            value = math.nan
-        if not low <= value <= high or (whole and value % 1):
-            raise argparse.ArgumentTypeError(f"give a {'whole ' * whole}number from {low:,} to {high:,}, not '{text}'")
-        return int(value) if whole else value
-
-    return parse
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--model", metavar="MOD", help="a .mod file: tree, substitution rates and gamma rates")
     source.add_argument("--recipe", metavar="YAML", help="a recipe, for everything else")
-    parser.add_argument("--seed", type=_number(0, 10**15, True), metavar="S", help="default: the recipe's, or 1")
+    parser.add_argument("--seed", type=number(0, 10**15, whole=True), metavar="S", help="default: the recipe's, or 1")
     parser.add_argument("--threads", type=positive_int, default=1, metavar="N", help="does not change the result")
     simple = parser.add_argument_group("with --model")
-    simple.add_argument("--length", type=_number(1, 2**32 - 1, True), metavar="N", help="bases at the root")
+    simple.add_argument("--length", type=number(1, 2**32 - 1, whole=True), metavar="N", help="bases at the root")
     simple.add_argument("--reference", metavar="SPECIES", help="the first row; default: the tree's first leaf")
     for kind in ("insertion", "deletion"):
         simple.add_argument(
-            f"--{kind}-rate", type=_number(0, 1000), metavar="R", help=f"{kind}s a substitution; default: 0"
+            f"--{kind}-rate", type=number(0, 1000), metavar="R", help=f"{kind}s a substitution; default: 0"
         )
-    simple.add_argument("--indel-length", type=_number(1, 1000), metavar="MEAN", help="geometric; default: 2")
+    simple.add_argument("--indel-length", type=number(1, 1000), metavar="MEAN", help="geometric; default: 2")
     outputs = parser.add_argument_group("outputs", "A name that ends in .gz is compressed.")
     outputs.add_argument("--output", "-o", required=True, metavar="FILE", help="the true alignment: .maf or .fa")
     outputs.add_argument("--history", metavar="TSV", help="every indel, with its branch")

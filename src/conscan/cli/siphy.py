@@ -1,12 +1,20 @@
 """Score constraint from the pattern of substitutions in one alignment, with SiPhy's pi, omega or HMM."""
 
 import argparse
-import math
 import sys
 from dataclasses import fields
 from typing import Any
 
-from conscan.cli.common import add_alignment_arguments, open_alignment, positive_int, warn
+from conscan.cli.common import (
+    add_alignment_arguments,
+    check_one_chromosome,
+    fraction,
+    mean_length,
+    number,
+    open_alignment,
+    positive_int,
+    warn,
+)
 from conscan.config.methods import METHODS
 from conscan.config.methods.siphy import MAX_WINDOW
 from conscan.errors import ConscanError
@@ -18,19 +26,7 @@ _OPTIONS = (
 )
 
 
-def _number(wanted: str, low: float, high: float = math.inf) -> Any:
-    """An argparse type for numbers strictly between the two."""
-
-    def number(text: str) -> float:
-        if not low < float(text) < high:
-            raise argparse.ArgumentTypeError(f"'{text}' is not {wanted}")
-        return float(text)
-
-    return number
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    fraction = _number("between 0 and 1", 0, 1)
     parser.add_argument("model", metavar="MODEL", help="the neutral model, a .mod file")
     parser.add_argument("alignment", metavar="ALIGNMENT", help="MAF or aligned FASTA")
     parser.add_argument(
@@ -43,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--min-tree-length",
-        type=_number("0 or more", -math.ulp(0)),
+        type=number(0),
         metavar="X",
         help="leave a site empty if its bases span a shorter tree (default: 0.5)",
     )
@@ -68,9 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     chain.add_argument(
         "--target-coverage", type=fraction, metavar="X", help="share of constrained bases (default: 0.08)"
     )
-    chain.add_argument(
-        "--expected-length", type=_number("between 1 and 1e9", 1, 1e9), metavar="X", help="of an element (default: 12)"
-    )
+    chain.add_argument("--expected-length", type=mean_length, metavar="X", help="of an element (default: 12)")
     add_alignment_arguments(parser)
 
 
@@ -114,8 +108,7 @@ def run(args: argparse.Namespace) -> None:
         except ConscanError as error:
             raise ConscanError(f"{args.model}: {error}") from None
     with open_alignment(args, model.tree) as genome:
-        if args.chrom and len(genome.chrom_sizes) > 1:
-            raise ConscanError(f"{args.alignment} has several chromosomes, and --chrom names one. Leave it out.")
+        check_one_chromosome(args, "--chrom", genome)
         features = {
             name: read_features(path, genome.chrom_sizes, genome.reference)
             for name, path in options.references("features").items()

@@ -11,6 +11,7 @@ import numpy as np
 from conscan.alignment.columns import Region
 from conscan.atomic import atomic_open
 from conscan.cli.wig_output import WigWriter
+from conscan.config import DEFAULT_GROUP
 from conscan.config.methods.siphy import LOGO_COLUMNS, LOGOS, WINDOW, WINDOW_P
 from conscan.formats import elements, tables
 from conscan.formats.wig import format_rows
@@ -73,4 +74,4 @@ def print_results(scorer: Any, genome: Genome, args: argparse.Namespace, out: IO
     if not whole:
         summary.counts.update(counts)
         warn_of_short_trees(scorer.options, summary)
-    return [*summary.trained.get("all", {}).get("warnings", ()), *summary.warnings]
+    return [*summary.trained.get(DEFAULT_GROUP, {}).get("warnings", ()), *summary.warnings]

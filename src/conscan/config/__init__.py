@@ -2,3 +2,5 @@
 
 #: The neutral group of the chromosomes that no other group lists.
 DEFAULT_GROUP = "all"
+#: The values of ``neutral.sites`` that ask for fourfold degenerate sites.
+FOURFOLD_RULES = ("4d", "4d-relaxed")

@@ -2,12 +2,12 @@
 
 import glob
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from conscan.config import DEFAULT_GROUP
+from conscan.config import DEFAULT_GROUP, FOURFOLD_RULES
 from conscan.config.document import read_document
 from conscan.config.methods import METHODS
 from conscan.config.options import as_list
@@ -15,9 +15,8 @@ from conscan.config.schema import conform, existing_file, load_schema, options_s
 from conscan.config.track import Track
 from conscan.errors import ConscanError, suggestion
 
-FOURFOLD = ("4d", "4d-relaxed")
 #: The values of ``neutral.sites`` that are no file.
-_SITE_RULES = (*FOURFOLD, "all")
+_SITE_RULES = (*FOURFOLD_RULES, "all")
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Run:
             config["alignment"] = as_list(config["alignment"])
             if config["neutral"]["sites"].lower() in _SITE_RULES:
                 config["neutral"]["sites"] = config["neutral"]["sites"].lower()
-            unannotated = config["neutral"]["sites"] in FOURFOLD and "annotation" not in config
+            unannotated = config["neutral"]["sites"] in FOURFOLD_RULES and "annotation" not in config
             if unannotated and all(track.options.fits_own_model for track in tracks.values()):
                 config["neutral"]["sites"] = "all"
             run = cls(config, tracks)
@@ -97,7 +96,7 @@ class Run:
         config, neutral = self.config, self.config["neutral"]
         if "tree" not in config and "model" not in neutral:
             raise ConscanError("the key 'tree' is missing. Give a Newick topology, or a model under neutral.model.")
-        if self.fits and neutral["sites"] in FOURFOLD and "annotation" not in config:
+        if self.fits and neutral["sites"] in FOURFOLD_RULES and "annotation" not in config:
             raise ConscanError(
                 "4D sites need genes, and the key 'annotation' is missing. Add it, or give a BED file under "
                 "neutral.sites, or a model under neutral.model (and in each group)."
@@ -134,14 +133,18 @@ def _track(name: str, entry: dict[str, Any], config: Mapping[str, Any]) -> Track
     return Track(name, method, options, clades, config["seed"], annotated)
 
 
+def matching_files(patterns: Iterable[str]) -> Iterator[str]:
+    """The files that each path or glob stands for. One that matches nothing stands for itself."""
+    for pattern in map(os.path.expanduser, patterns):
+        yield from ([] if os.path.exists(pattern) else sorted(glob.glob(pattern, recursive=True))) or [pattern]
+
+
 def _find_inputs(run: Run) -> None:
     """Expand globs and '~', and stop at a file that is not there."""
     config, neutral = run.config, run.config["neutral"]
     found: dict[str, str] = {}
-    for pattern in map(os.path.expanduser, config["alignment"]):
-        matches = [] if os.path.exists(pattern) else sorted(glob.glob(pattern, recursive=True))
-        for path in matches or [pattern]:
-            found.setdefault(os.path.realpath(existing_file(path, "alignment")), path)
+    for path in matching_files(config["alignment"]):
+        found.setdefault(os.path.realpath(existing_file(path, "alignment")), path)
     config["alignment"] = list(found.values())
     regions = config.get("regions")
     if isinstance(regions, str) and not (os.path.isfile(regions) or "/" in regions or ".bed" in regions.lower()):

@@ -68,7 +68,8 @@ def _read(path: str, part: int, parts: int, limit: int) -> tuple[bytes, bool]:
 def _compression(path: str, text: bytes) -> float:
     with open_raw(path) as raw:
         plain = text[:16] in raw.read(32)
-    return 1.0 if plain else len(zlib.compress(text[:_LEAST])) / len(text[:_LEAST])
+    head = text[: 1 << 16]  # twice zlib's window
+    return 1.0 if plain else len(zlib.compress(head)) / len(head)
 
 
 def _size(path: str) -> int:

@@ -8,10 +8,8 @@ from typing import NamedTuple, cast
 from conscan.alignment.coding import NO_FRAME, Transcripts
 from conscan.atomic import StrPath
 from conscan.errors import ConscanError, listing
-from conscan.formats.annotation_rows import GffRow, Span, chromosome_names, read_rows
+from conscan.formats.annotation_rows import GffRow, Span, read_rows
 from conscan.formats.features import FeatureCollector
-
-__all__ = ["NO_PHASE", "NO_STRAND", "chromosome_names", "read_coding"]
 
 NO_STRAND = "CDS blocks without a strand"
 NO_PHASE = "CDS blocks whose phase cannot be inferred"

@@ -7,11 +7,11 @@ from functools import cache, partial
 from typing import NamedTuple
 from urllib.parse import unquote
 
+from conscan.alignment.columns import MAX_CHROM_SIZE
 from conscan.atomic import StrPath
 from conscan.errors import ConscanError
 from conscan.formats.text import read_lines
 
-MAX_POSITION = 2**32 - 1
 _STRANDS = {"+": "+", "-": "-", ".": ".", "?": ".", "": "."}
 _PHASES = {"0": 0, "1": 1, "2": 2, ".": None, "": None}
 _NUMBER = re.compile(r"-?\d[\d,.eE+]*")
@@ -19,7 +19,7 @@ _BROWSER_LINE = re.compile(r"track(\s+\w+=|$)|browser\s+[a-z]")
 _HEADER_WORDS = {"start", "chromstart", "txstart", "chrom_start"}
 _REPAIR = "Correct the line, or fetch the file again if it is cut short."
 
-Blocks = list[tuple[int, int]]
+Exons = list[tuple[int, int]]
 
 
 class Span(NamedTuple):
@@ -29,7 +29,7 @@ class Span(NamedTuple):
     name: str
     strand: str
     #: Ascending and not overlapping.
-    blocks: Blocks
+    blocks: Exons
     #: Where the CDS starts and ends, if the format says so.
     coding: tuple[int, int] | None = None
     #: For each block, the bases of its CDS before the first whole codon, as in GFF.
@@ -78,8 +78,8 @@ def _position(text: str) -> int:
         if not number.is_integer():
             raise _BadRow(f"'{text[:30]}' stands where a whole number belongs") from None
         value = int(number)
-    if not 0 <= value <= MAX_POSITION:
-        raise _BadRow(f"the position {text[:30]} is not between 0 and {MAX_POSITION:,}")
+    if not 0 <= value <= MAX_CHROM_SIZE:
+        raise _BadRow(f"the position {text[:30]} is not between 0 and {MAX_CHROM_SIZE:,}")
     return value
 
 
@@ -94,7 +94,7 @@ def _interval(start: str, end: str) -> tuple[int, int]:
     return first, last
 
 
-def _checked(blocks: Blocks, start: int, end: int) -> Blocks:
+def _checked(blocks: Exons, start: int, end: int) -> Exons:
     reach = start
     for first, last in blocks:
         if not reach <= first <= last <= end:
@@ -139,7 +139,7 @@ def _gff_row(line: str) -> GffRow:
     return GffRow(chrom, fields[2].strip(), start - 1, end, _STRANDS[fields[6]], _PHASES[fields[7]], attributes)
 
 
-def _bed_exons(fields: list[str], start: int, end: int) -> Blocks | None:
+def _bed_exons(fields: list[str], start: int, end: int) -> Exons | None:
     """The blocks of BED12, or None where columns 10 to 12 hold something else, as in BED6+6."""
     try:
         sizes, offsets = ([_position(item) for item in _items(field)] for field in fields[10:12])

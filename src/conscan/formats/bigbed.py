@@ -9,13 +9,12 @@ import numpy as np
 from conscan.atomic import StrPath
 from conscan.errors import ConscanError
 from conscan.formats.bbi.blocks import compress_blocks
-from conscan.formats.bbi.container import BASE_REDUCTION, Layout, open_container
+from conscan.formats.bbi.container import BASE_REDUCTION, BIGBED_MAGIC, Layout, open_container
 from conscan.formats.bbi.trees import locus
 from conscan.formats.bbi.zoom import SUMMARY, ZoomLevel
 
 Row = tuple[str, int, int, str]
 
-_MAGIC = 0x8789F2EB
 _ROW = struct.Struct("<3I")
 _ROWS_PER_BLOCK = 512
 #: Rows, or zoom bins, that are summarised at a time.
@@ -123,7 +122,8 @@ def write_bigbed(
     fields = _count_fields(autosql)
     if not 3 <= defined_fields <= fields:
         raise ValueError(f"{defined_fields} standard fields, but the autoSql declares {fields} and BED needs 3")
-    with open_container(path, chrom_sizes, Layout(_MAGIC, BASE_REDUCTION, fields, defined_fields, autosql)) as contents:
+    layout = Layout(BIGBED_MAGIC, BASE_REDUCTION, fields, defined_fields, autosql)
+    with open_container(path, chrom_sizes, layout) as contents:
         depth = _Depth(contents.zoom[BASE_REDUCTION])
         for block, starts, ends in _blocks(path, chrom_sizes, rows, fields):
             contents.data.add(compress_blocks([block], starts[0], max(ends)))

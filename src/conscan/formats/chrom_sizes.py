@@ -1,11 +1,9 @@
 """Chromosome sizes: a name and a length a line, as in UCSC's chrom.sizes and samtools' .fai."""
 
+from conscan.alignment.columns import MAX_CHROM_SIZE
 from conscan.atomic import StrPath
 from conscan.errors import ConscanError
 from conscan.formats.text import read_lines
-
-#: The limit of bigWig.
-MAX_CHROM_SIZE = 2**32 - 1
 
 
 def read_chrom_sizes(path: StrPath) -> dict[str, int]:

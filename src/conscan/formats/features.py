@@ -9,12 +9,11 @@ import numpy as np
 
 from conscan.alignment.chromosomes import chromosome_finder, no_match
 from conscan.alignment.coding import Transcripts
-from conscan.alignment.intervals import Features
+from conscan.alignment.columns import MAX_CHROM_SIZE
+from conscan.alignment.intervals import Features, concatenated_ranges
 from conscan.atomic import StrPath
 from conscan.errors import ConscanError
-from conscan.formats.annotation_rows import MAX_POSITION, Blocks, GffRow, chromosome_names, read_rows
-
-__all__ = ["FeatureCollector", "chromosome_names", "read_features"]
+from conscan.formats.annotation_rows import Exons, GffRow, read_rows
 
 #: Characters in a name, as in bigBed. An array of names is as wide as the longest.
 MAX_NAME = 255
@@ -38,7 +37,7 @@ class _Chromosome:
         names, strands = np.array(self.names), np.array(self.strands)
         order = np.lexsort((strands, names, ends, starts))
         offsets = np.concatenate(([0], np.cumsum(counts[order])))
-        blocks = np.arange(len(edges)) + np.repeat(last[order] - offsets[1:], counts[order])
+        blocks = concatenated_ranges((last - counts)[order], last[order])
         fields = starts[order], ends[order], names[order], strands[order], offsets, edges[blocks, 0], edges[blocks, 1]
         return Transcripts(*fields, np.array(self.frames)[blocks]) if self.frames else Features(*fields)
 
@@ -55,7 +54,7 @@ class FeatureCollector:
     def _count(self, what: str) -> None:
         self._counts[f"{self._noun} {what}"] += 1
 
-    def add(self, chrom: str, name: str, strand: str, blocks: Blocks, frames: Sequence[int] = ()) -> None:
+    def add(self, chrom: str, name: str, strand: str, blocks: Exons, frames: Sequence[int] = ()) -> None:
         """`blocks` ascend. Either all features or none come with `frames`, one a block."""
         self._count("read")
         if chrom not in self._matches:
@@ -63,7 +62,7 @@ class FeatureCollector:
         match = self._matches[chrom]
         if match is None:
             return self._count("dropped: chromosome not in the alignment")
-        size = MAX_POSITION if self._sizes is None else self._sizes[match]
+        size = MAX_CHROM_SIZE if self._sizes is None else self._sizes[match]
         kept = [index for index, (start, end) in enumerate(blocks) if start < end and start < size]
         if not kept:
             return self._count("dropped: past the chromosome's end" if blocks[-1][1] > size else "dropped: empty")

@@ -9,7 +9,7 @@ from conscan.alignment.intervals import Features
 from conscan.atomic import StrPath
 from conscan.errors import ConscanError
 from conscan.formats.annotation import TRANSCRIPT_KEYS
-from conscan.formats.annotation_rows import Blocks, GffRow, read_rows
+from conscan.formats.annotation_rows import Exons, GffRow, read_rows
 from conscan.formats.features import FeatureCollector
 
 #: In order of precedence. An intron is what is left of a transcript's extent.
@@ -26,8 +26,8 @@ _KINDS = {
 
 @dataclass
 class _Transcript:
-    exons: Blocks = field(default_factory=list)
-    coding: Blocks = field(default_factory=list)
+    exons: Exons = field(default_factory=list)
+    coding: Exons = field(default_factory=list)
 
     def parts(self, strand: str) -> Iterator[tuple[str, int, int]]:
         blocks = self.exons + self.coding

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import Counter
 
 from conscan.atomic import StrPath
 from conscan.errors import ConscanError, listing
@@ -88,7 +87,7 @@ def parse_newick(text: str, source: str = "tree") -> Tree:
     if open_clades or state in ("start", "colon"):
         raise fail(len(text.rstrip()), "the tree is empty or ends early. Give a whole Newick tree.")
     tree = Tree.build(children, lengths, labels)
-    if repeated := [name for name, count in Counter(tree.leaf_names).items() if count > 1]:
+    if repeated := tree.repeated_leaves():
         raise ConscanError(f"{source}: more than one leaf is called {listing(repeated)}. Give each its own name.")
     return tree
 

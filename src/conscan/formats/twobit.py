@@ -10,11 +10,12 @@ from typing import IO
 import numpy as np
 from numpy.typing import ArrayLike
 
+from conscan.alignment.columns import MAX_CHROM_SIZE
 from conscan.atomic import StrPath, atomic_path
 from conscan.errors import ConscanError
 
 _SIGNATURE = 0x1A412743
-_MAX_NAME, _MAX_SIZE = 255, 2**32 - 1
+_MAX_NAME = 255
 #: A larger file is of version 1, whose offsets have 64 bits.
 _MAX_OFFSET = 2**32 - 1
 _UNKNOWN, _LOWER = 4, 8
@@ -87,10 +88,10 @@ def write_twobit(
 
 def _index(path: StrPath, sizes: Mapping[str, int], record_sizes: np.ndarray) -> bytes:
     for name, size in sizes.items():
-        if len(name.encode()) > _MAX_NAME or size > _MAX_SIZE:
+        if len(name.encode()) > _MAX_NAME or size > MAX_CHROM_SIZE:
             raise ConscanError(
-                f"{path}: 2bit cannot hold '{name}', as it allows {_MAX_NAME} bytes a name and {_MAX_SIZE:,} bases "
-                "a sequence. Shorten the name, or split the sequence."
+                f"{path}: 2bit cannot hold '{name}', as it allows {_MAX_NAME} bytes a name and {MAX_CHROM_SIZE:,} "
+                "bases a sequence. Shorten the name, or split the sequence."
             )
     names = [bytes([len(encoded)]) + encoded for encoded in map(str.encode, sizes)]
     version = int(16 + sum(map(len, names)) + 4 * len(names) + record_sizes.sum() > _MAX_OFFSET)

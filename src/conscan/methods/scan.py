@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 from conscan.alignment.columns import Alignment, Region
 from conscan.alignment.plan import pieces
+from conscan.config import DEFAULT_GROUP
 from conscan.methods.scorer import Context, Counts, Records, Result, Scorer, Summary, Values
 from conscan.parallel import ordered_map
 from conscan.phylo.model import NeutralModel
@@ -36,7 +37,7 @@ def score_whole(
     summary: Summary,
 ) -> Iterator[Values | Records]:
     """Train, scan and finish in one process: all values as they come, then the finished records. Fills `summary`."""
-    trained = summary.trained["all"] = method.train(model, options, context, alignment, regions)
+    trained = summary.trained[DEFAULT_GROUP] = method.train(model, options, context, alignment, regions)
     records = []
     for result in scan(method(model, options, context, trained), alignment, regions, context.threads):
         if isinstance(result, Counts):

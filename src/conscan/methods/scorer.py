@@ -15,6 +15,15 @@ from conscan.alignment.columns import Alignment, Columns, Region
 from conscan.alignment.intervals import Features
 from conscan.phylo.model import NeutralModel
 
+#: Tracks hold multiples of the inverse of this. Finer digits are rounding noise, and would not compress.
+RESOLUTION = 2.0**14
+#: Opens the name of a count of scorable bases that got no value in the main signal. The reason follows.
+EMPTY = "empty: "
+
+
+def as_in_tracks(scores: np.ndarray) -> np.ndarray:
+    return np.rint(scores * RESOLUTION) / RESOLUTION + 0.0  # adding 0 turns -0 into 0
+
 
 @dataclass(frozen=True, eq=False)
 class Values:
@@ -50,10 +59,7 @@ class Records:
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """Numbers to add up over the genome: ``Summary.counts[name]``.
-
-    A name that starts with "empty: " gives the reason why scorable bases got no value in the main signal.
-    """
+    """Numbers to add up over the genome: ``Summary.counts[name]``. See also `EMPTY`."""
 
     counts: Mapping[str, int]
 

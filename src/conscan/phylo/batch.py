@@ -1,9 +1,11 @@
-"""What the two halves of the likelihood engine share: batches of columns, and the floor on probabilities."""
+"""What the kernels of the likelihood engine share: batches of columns, and the floor on probabilities."""
+
+from typing import Any
 
 import numpy as np
 
 from conscan.accelerate import bare_kernel, inline
-from conscan.accelerate.vector import LANES, less_bits, load, splat, store
+from conscan.accelerate.vector import LANES, less_bits, load, maximum, power_of_two, splat, store
 from conscan.phylo.codes import ABSENT, GAP
 
 #: No transition is less likely than this, so a substitution on a zero-length branch has a finite log-likelihood
@@ -59,6 +61,13 @@ def gather(codes: np.ndarray, columns: np.ndarray, first: int, batch: np.ndarray
 def base_bits(batch: np.ndarray, row: int) -> int:
     """Bit i says whether `row` has a base in column i of a batch of LANES columns."""
     return less_bits(load(batch, row * LANES), GAP)
+
+
+@inline
+def add_scaled(value: Any, exponent: Any, other: Any, other_exponent: Any) -> Any:
+    """The sum of two likelihoods, each a vector times a power of two, in the same form."""
+    top = maximum(exponent, other_exponent)
+    return value * power_of_two(exponent - top) + other * power_of_two(other_exponent - top), top
 
 
 @bare_kernel

@@ -1,5 +1,7 @@
 """How a cell of an alignment is stored. Gaps and absent rows are both missing data in likelihoods."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 BASES = "ACGT"
@@ -25,3 +27,13 @@ def count_below(codes: np.ndarray, bound: int) -> np.ndarray:
     counts = np.zeros(codes.shape[1], np.int16)
     add_below(np.ascontiguousarray(codes), bound, counts)
     return counts.astype(np.int32)
+
+
+def select_rows(codes: np.ndarray, species: Sequence[str], wanted: Sequence[str | None]) -> np.ndarray:
+    """The rows `wanted` of `codes`, whose own are `species`. Any other name, or None, gives an absent row."""
+    rows: dict[str | None, int] = {name: row for row, name in enumerate(species)}
+    selected = np.full((len(wanted), codes.shape[1]), ABSENT, np.uint8)
+    for row, name in enumerate(wanted):
+        if name in rows:
+            selected[row] = codes[rows[name]]
+    return selected

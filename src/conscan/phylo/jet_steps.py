@@ -13,6 +13,7 @@ import numpy as np
 from conscan.accelerate import inline
 from conscan.accelerate.vector import LANES, binary_scale, load, lookup, maximum, power_of_two, splat, store
 from conscan.phylo.batch import MIN_PROBABILITY
+from conscan.phylo.quartets import inner, largest, load_four, times
 
 #: The parts of a jet. The first and second derivative in parameter p (0 or 1) are at 1 + 2p and 2 + 2p.
 PARTS, CROSS = 6, 5
@@ -32,13 +33,7 @@ def _put(stack: np.ndarray, slot: int, part: int, state: int, vector: Any) -> No
 
 @inline
 def _states(stack: np.ndarray, slot: int, part: int) -> Any:
-    at = (slot * PARTS + part) * 4 * LANES
-    return load(stack, at), load(stack, at + LANES), load(stack, at + 2 * LANES), load(stack, at + 3 * LANES)
-
-
-@inline
-def _dot(x: Any, weights: np.ndarray) -> Any:
-    return x[0] * weights[0] + x[1] * weights[1] + x[2] * weights[2] + x[3] * weights[3]
+    return load_four(stack, (slot * PARTS + part) * 4 * LANES, LANES)
 
 
 @inline
@@ -76,8 +71,7 @@ def widen(stack: np.ndarray, slot: int, source: int, kind: int) -> None:
 @inline
 def multiply(stack: np.ndarray, slot: int, left: int, right: int, wide: bool) -> Any:
     """Put the product of two jets in `slot`. Returns the power of two that was taken out."""
-    x, y = _states(stack, left, 0), _states(stack, right, 0)
-    factor, exponent = binary_scale(maximum(maximum(x[0] * y[0], x[1] * y[1]), maximum(x[2] * y[2], x[3] * y[3])))
+    factor, exponent = binary_scale(largest(times(_states(stack, left, 0), _states(stack, right, 0))))
     for state in range(4):
         u, v = _get(stack, left, 0, state), _get(stack, right, 0, state)
         if wide:
@@ -100,22 +94,22 @@ def tabled_branch(stack: np.ndarray, slot: int, source: int, table: np.ndarray, 
     value, first, second = _states(stack, source, 0), _states(stack, source, own), _states(stack, source, own + 1)
     for state in range(4):
         m, dm, ddm = table[0, state], table[1, state], table[2, state]
-        mixed = _dot(first, dm)
-        _put(stack, slot, 0, state, _dot(value, m))
-        _put(stack, slot, own, state, _dot(first, m) + _dot(value, dm))
-        _put(stack, slot, own + 1, state, _dot(second, m) + _dot(value, ddm) + mixed + mixed)
+        mixed = inner(first, dm)
+        _put(stack, slot, 0, state, inner(value, m))
+        _put(stack, slot, own, state, inner(first, m) + inner(value, dm))
+        _put(stack, slot, own + 1, state, inner(second, m) + inner(value, ddm) + mixed + mixed)
     if wide:
         other, cross = 4 - own, _states(stack, source, CROSS)
         first, second = _states(stack, source, other), _states(stack, source, other + 1)
         for state in range(4):
-            _put(stack, slot, other, state, _dot(first, table[0, state]))
-            _put(stack, slot, other + 1, state, _dot(second, table[0, state]))
-            _put(stack, slot, CROSS, state, _dot(cross, table[0, state]) + _dot(first, table[1, state]))
+            _put(stack, slot, other, state, inner(first, table[0, state]))
+            _put(stack, slot, other + 1, state, inner(second, table[0, state]))
+            _put(stack, slot, CROSS, state, inner(cross, table[0, state]) + inner(first, table[1, state]))
 
 
 @inline
 def at_root(stack: np.ndarray, slot: int, part: int, frequencies: np.ndarray) -> Any:
-    return _dot(_states(stack, slot, part), frequencies)
+    return inner(_states(stack, slot, part), frequencies)
 
 
 @inline
@@ -126,16 +120,16 @@ def spectral_branch(stack: np.ndarray, slot: int, system: np.ndarray, time: Any,
         left, x = system[k, 1:5], time * system[k, 0]
         change = _expm1(x)
         slope = x * (change + 1.0)
-        value, first = _dot(_states(stack, slot, 0), left), _dot(_states(stack, slot, own), left)
-        second = _dot(_states(stack, slot, own + 1), left)
+        value, first = inner(_states(stack, slot, 0), left), inner(_states(stack, slot, own), left)
+        second = inner(_states(stack, slot, own + 1), left)
         _put(stack, slot + 1, 0, k, change * value)
         _put(stack, slot + 1, own, k, change * first + slope * value)
         _put(stack, slot + 1, own + 1, k, change * second + slope * (first + first + (x + 1.0) * value))
         if wide:
-            first = _dot(_states(stack, slot, other), left)
+            first = inner(_states(stack, slot, other), left)
             _put(stack, slot + 1, other, k, change * first)
-            _put(stack, slot + 1, other + 1, k, change * _dot(_states(stack, slot, other + 1), left))
-            _put(stack, slot + 1, CROSS, k, change * _dot(_states(stack, slot, CROSS), left) + slope * first)
+            _put(stack, slot + 1, other + 1, k, change * inner(_states(stack, slot, other + 1), left))
+            _put(stack, slot + 1, CROSS, k, change * inner(_states(stack, slot, CROSS), left) + slope * first)
     for part in range(PARTS if wide else 3):
         a, c, g, t = _states(stack, slot, part)
         for k in range(len(system)):

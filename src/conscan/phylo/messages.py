@@ -17,8 +17,9 @@ import numpy as np
 
 from conscan.accelerate import bare_kernel, inline
 from conscan.accelerate.memory import aligned_copy, aligned_empty
-from conscan.accelerate.vector import LANES, binary_scale, load, lookup, maximum, splat, store
+from conscan.accelerate.vector import LANES, load, lookup, splat, store
 from conscan.phylo.batch import MIN_PROBABILITY
+from conscan.phylo.quartets import inner, load_four, rescaled, times
 
 PARTIAL, MESSAGE, UP_EXPONENT = 0, 4, 8
 DOWN_EXPONENT = 4
@@ -52,26 +53,22 @@ def put(array: np.ndarray, node: int, row: int, vector: Any) -> None:
 @inline
 def states(array: np.ndarray, node: int, row: int) -> Any:
     """The four vectors from ``array[node, row]`` on."""
-    return get(array, node, row), get(array, node, row + 1), get(array, node, row + 2), get(array, node, row + 3)
+    return load_four(array, (node * array.shape[1] + row) * LANES, LANES)
+
+
+@inline
+def put_all(array: np.ndarray, node: int, row: int, x: Any) -> None:
+    """The inverse of `states`."""
+    put(array, node, row, x[0])
+    put(array, node, row + 1, x[1])
+    put(array, node, row + 2, x[2])
+    put(array, node, row + 3, x[3])
 
 
 @inline
 def dot(x: np.ndarray, x_node: int, x_row: int, y: np.ndarray, y_node: int, y_row: int) -> Any:
     """The sum over states of the product of two messages."""
-    p, q = states(x, x_node, x_row), states(y, y_node, y_row)
-    return p[0] * q[0] + p[1] * q[1] + p[2] * q[2] + p[3] * q[3]
-
-
-@inline
-def scaled_product(p: Any, q: Any) -> Any:
-    a, c, g, t = p[0] * q[0], p[1] * q[1], p[2] * q[2], p[3] * q[3]
-    factor, exponent = binary_scale(maximum(maximum(a, c), maximum(g, t)))
-    return (a * factor, c * factor, g * factor, t * factor), exponent
-
-
-@inline
-def weighted(x: Any, weights: np.ndarray) -> Any:
-    return x[0] * weights[0] + x[1] * weights[1] + x[2] * weights[2] + x[3] * weights[3]
+    return inner(states(x, x_node, x_row), states(y, y_node, y_row))
 
 
 @bare_kernel
@@ -87,10 +84,10 @@ def upward(children: np.ndarray, rows: np.ndarray, tables: np.ndarray, batch: np
             put(up, node, UP_EXPONENT, splat(up, 0))
         else:
             left, right = children[node, 0], children[node, 1]
-            partial, exponent = scaled_product(states(up, left, MESSAGE), states(up, right, MESSAGE))
+            partial, exponent = rescaled(times(states(up, left, MESSAGE), states(up, right, MESSAGE)))
             for state in range(4):
                 put(up, node, PARTIAL + state, partial[state])
-                put(up, node, MESSAGE + state, weighted(partial, tables[node, state]))
+                put(up, node, MESSAGE + state, inner(partial, tables[node, state]))
             put(up, node, UP_EXPONENT, exponent + get(up, left, UP_EXPONENT) + get(up, right, UP_EXPONENT))
 
 
@@ -107,14 +104,14 @@ def downward(
         if children[node, 0] >= 0:
             above, table = states(down, node, 0), tables[node]
             here = (
-                weighted(above, table[:, 0]),
-                weighted(above, table[:, 1]),
-                weighted(above, table[:, 2]),
-                weighted(above, table[:, 3]),
+                inner(above, table[:, 0]),
+                inner(above, table[:, 1]),
+                inner(above, table[:, 2]),
+                inner(above, table[:, 3]),
             )
             for side in range(2):
                 child, sibling = children[node, side], children[node, 1 - side]
-                outside, exponent = scaled_product(here, states(up, sibling, MESSAGE))
+                outside, exponent = rescaled(times(here, states(up, sibling, MESSAGE)))
                 for state in range(4):
                     put(down, child, state, outside[state])
                 exponent = exponent + get(down, node, DOWN_EXPONENT) + get(up, sibling, UP_EXPONENT)

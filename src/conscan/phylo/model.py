@@ -78,3 +78,10 @@ def gamma_rates(alpha: float, categories: int) -> np.ndarray:
 
     cuts = gammaincinv(alpha, np.arange(categories + 1) / categories)
     return np.diff(gammainc(alpha + 1, cuts)) * categories
+
+
+def constraint_vectors() -> np.ndarray:
+    """(10, 4) frequencies that favour one base or two, with 0.03 on each other (Garber et al. 2009, eq. 14)."""
+    favoured = np.array([np.isin(range(4), (a, b)) for a in range(4) for b in range(a, 4)])
+    count, rare = favoured.sum(1, keepdims=True), 0.03
+    return np.where(favoured, (1 - rare * (4 - count)) / count, rare)

@@ -19,15 +19,14 @@ from conscan.accelerate.vector import (
     load,
     log,
     lowest_bit,
-    maximum,
-    power_of_two,
     splat,
     store,
     where_equal,
     where_less,
 )
-from conscan.phylo.batch import check_columns, gather
+from conscan.phylo.batch import add_scaled, check_columns, gather
 from conscan.phylo.codes import GAP
+from conscan.phylo.quartets import load_four, rescaled, times
 
 #: Columns in a batch: one bit of an integer each.
 BATCH = 64
@@ -43,11 +42,6 @@ _LEAF_BITS = 3.0
 #: Rows of `work`, by node: its leaves with a base in the batch, and its columns with an entry of their own.
 #: The last row lists the steps to take.
 _BELOW, _OWN, _TODO = range(3)
-
-
-@inline
-def _four(array: np.ndarray, at: int, stride: int) -> Any:
-    return load(array, at), load(array, at + stride), load(array, at + 2 * stride), load(array, at + 3 * stride)
 
 
 @inline
@@ -93,12 +87,12 @@ def _combine(
     out: np.ndarray,
     at: int,
 ) -> None:
-    p, q = _four(left, left_at, LANES), _four(right, right_at, LANES)
-    a, c, g, t = p[0] * q[0], p[1] * q[1], p[2] * q[2], p[3] * q[3]
+    partial = times(load_four(left, left_at, LANES), load_four(right, right_at, LANES))
     exponent = load(left, left_at + 4 * LANES) + load(right, right_at + 4 * LANES)
     if rescale:
-        factor, shift = binary_scale(maximum(maximum(a, c), maximum(g, t)))
-        a, c, g, t, exponent = a * factor, c * factor, g * factor, t * factor, exponent + shift
+        partial, shift = rescaled(partial)
+        exponent = exponent + shift
+    a, c, g, t = partial
     from_a, from_c, from_g, from_t = matrix
     store(out, at, a * from_a[0] + c * from_c[0] + g * from_g[0] + t * from_t[0])
     store(out, at + LANES, a * from_a[1] + c * from_c[1] + g * from_g[1] + t * from_t[1])
@@ -134,10 +128,10 @@ def _take_step(
     lost[node] = _LEAF_BITS if rescale else shrunk
     source, at, across, down = (priors, node * 4 * LANES, LANES, 0) if last else (tables, node * _TABLE, MESSAGE, LANES)
     matrix = (
-        _four(source, at, down),
-        _four(source, at + across, down),
-        _four(source, at + 2 * across, down),
-        _four(source, at + 3 * across, down),
+        load_four(source, at, down),
+        load_four(source, at + across, down),
+        load_four(source, at + 2 * across, down),
+        load_four(source, at + 3 * across, down),
     )
     own = work[_OWN, node]
     while own:  # before the shared entries, which these read and which are overwritten in place
@@ -193,11 +187,8 @@ def prune(
                     at = (top[1] * ENTRIES + (entries[top[0], j] if count else GAP)) * MESSAGE
                     value, exponent = load(stack, at), load(stack, at + 4 * LANES)
                     if k > 0:
-                        so_far = load(mixture, (2 * j + 1) * LANES)
-                        larger = maximum(exponent, so_far)
-                        value = value * power_of_two(exponent - larger)
-                        value = value + load(mixture, 2 * j * LANES) * power_of_two(so_far - larger)
-                        exponent = larger
+                        so_far = load(mixture, 2 * j * LANES), load(mixture, (2 * j + 1) * LANES)
+                        value, exponent = add_scaled(value, exponent, so_far[0], so_far[1])
                     factor, shift = binary_scale(value * 1.4142135623730951)
                     store(mixture, 2 * j * LANES, value * factor)
                     store(mixture, (2 * j + 1) * LANES, exponent + shift)

@@ -1,5 +1,6 @@
 """Rooted binary trees as arrays."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -138,6 +139,14 @@ class Tree:
         mask = np.zeros(len(self), bool)
         mask[self.first_leaves[node] : node + 1] = True
         return mask
+
+    def clade_sums(self, values: np.ndarray) -> np.ndarray:
+        """For each node, the sum of (nodes,) `values` over its `clade`."""
+        running = np.concatenate(([0], np.cumsum(values)))
+        return running[1:] - running[self.first_leaves]
+
+    def repeated_leaves(self) -> list[str]:
+        return [name for name, count in Counter(self.leaf_names).items() if count > 1]
 
     def species_below(self, node: int) -> tuple[str, ...]:
         return tuple(self.labels[leaf] for leaf in self.leaves[self.clade(node)[self.leaves]])

@@ -13,8 +13,9 @@ from conscan.accelerate.memory import aligned_empty
 from conscan.accelerate.vector import LANES, convert, less_bits, load, log, lookup, splat, store
 from conscan.phylo.batch import check_codes
 from conscan.phylo.codes import GAP
-from conscan.phylo.messages import branch_tables, get, put, scaled_product, states, weighted
+from conscan.phylo.messages import branch_tables, get, put, states
 from conscan.phylo.model import NeutralModel
+from conscan.phylo.quartets import inner, rescaled, times
 
 #: Vectors that visit each node together, to share its bookkeeping and its matrix.
 _VECTORS = 2
@@ -83,11 +84,11 @@ def _prune(
             for vector in range(_VECTORS * has_base[node]):
                 partial = states(stack, top + vector, 0)
                 if left and right:
-                    partial, shift = scaled_product(partial, states(stack, top + _VECTORS + vector, 0))
+                    partial, shift = rescaled(times(partial, states(stack, top + _VECTORS + vector, 0)))
                     put(exponents, vector, 0, get(exponents, vector, 0) + shift)
                 for state in range(4):
-                    put(stack, top + vector, state, weighted(partial, tables[node, state]))
+                    put(stack, top + vector, state, inner(partial, tables[node, state]))
         for vector in range(_VECTORS):
-            likelihood = weighted(states(stack, vector, 0), frequencies) if top == 0 else splat(stack, 1)
+            likelihood = inner(states(stack, vector, 0), frequencies) if top == 0 else splat(stack, 1)
             whole = convert(found, get(exponents, vector, 0)) * np.log(2.0)
             store(found, first + vector * LANES, convert(found, log(likelihood)) + whole)

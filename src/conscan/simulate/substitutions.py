@@ -7,7 +7,7 @@ import numpy as np
 
 from conscan.errors import ConscanError
 from conscan.phylo.codes import BASES
-from conscan.phylo.model import gamma_rates, with_diagonal
+from conscan.phylo.model import constraint_vectors, gamma_rates, with_diagonal
 from conscan.simulate.genetic_codes import CODONS, STOP, genetic_code
 
 NUCLEOTIDES = tuple(BASES)
@@ -140,10 +140,8 @@ def under_selection(neutral: Substitutions, omega: float) -> Substitutions:
 
 
 def with_preferences(neutral: Substitutions) -> Substitutions:
-    """Ten equally common classes that favour one base or two, with 0.03 on each other base (Garber et al. 2009)."""
-    favoured = np.array([np.isin(range(4), (a, b)) for a in range(4) for b in range(a, 4)])
-    count = favoured.sum(1, keepdims=True)
-    preferences = np.where(favoured, (1 - 0.03 * (4 - count)) / count, 0.03)
+    """An equally common class for each of SiPhy's `constraint_vectors`."""
+    preferences = constraint_vectors()
     exchangeabilities = neutral.matrices[0] / np.maximum(neutral.frequencies[0], 1e-300)
     return Substitutions(
         NUCLEOTIDES, with_diagonal(exchangeabilities * preferences[:, None]), preferences, np.full(10, 0.1)

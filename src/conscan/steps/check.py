@@ -1,6 +1,8 @@
 """Checking that a run's inputs agree with each other, from a sample of the alignment."""
 
 import difflib
+import json
+import os
 import re
 import tempfile
 from collections import Counter
@@ -15,13 +17,16 @@ from conscan.config.options import as_list
 from conscan.config.run import Run
 from conscan.errors import ConscanError, listing, suggestion
 from conscan.formats.alignment_sample import AlignmentSample, sample_alignments
+from conscan.formats.annotation_rows import chromosome_names
 from conscan.formats.chrom_sizes import read_chrom_sizes
-from conscan.formats.features import chromosome_names
 from conscan.formats.mod import read_model
 from conscan.formats.newick import parse_newick
 from conscan.formats.row_names import likely_species, species_of
 from conscan.steps.regions import chromosome_groups, find_chromosomes, parse_region
 from conscan.steps.species import Species, clade_species
+
+#: The variable in which `inspect_first` leaves its notes, so that the rule `check` need not read the inputs again.
+INSPECTED = "CONSCAN_INSPECTED"
 
 
 @dataclass
@@ -39,13 +44,21 @@ def check(config: Mapping[str, Any], findings: str) -> None:
     """The workflow's first rule. It also compiles the kernels that every split job needs."""
     from conscan.steps.split import temporary_genome
 
-    found = inspect(Run.of(config))
+    notes = json.loads(os.environ[INSPECTED]) if INSPECTED in os.environ else inspect(Run.of(config)).notes
     with tempfile.TemporaryDirectory(prefix="conscan-") as scratch:
         (toy := Path(scratch, "toy.maf")).write_text("a\ns x 0 1 + 1 A\ns y 0 1 + 1 A\n" * 2)
         with temporary_genome(str(toy), parse_newick("(x,y)"), None, "best", 1) as genome:
             list(genome.alignment.tiles(genome.regions()[0]))
-    print("\n".join(found.notes))
-    write_json(findings, {"notes": found.notes})
+    print("\n".join(notes))
+    write_json(findings, {"notes": notes})
+
+
+def inspect_first(run: Run) -> list[str]:
+    """For Snakemake's own process, before it starts any job. Returns the notes."""
+    notes = inspect(run).notes
+    if len(passed_on := json.dumps(notes)) < 1 << 14:  # every job inherits the environment, whose size is limited
+        os.environ[INSPECTED] = passed_on
+    return notes
 
 
 def inspect(run: Run) -> Findings:

@@ -15,14 +15,13 @@ from conscan.formats.bigbed import write_bigbed
 from conscan.formats.bigwig import write_bigwig
 from conscan.formats.feature_store import load_facts
 from conscan.formats.track_part import decode_table, read_entries
-from conscan.methods.scorer import Records, Summary
+from conscan.methods.scorer import EMPTY, Records, Summary
 from conscan.steps.track_setup import TrackSetup
 
 #: Tags of a part's entries.
 RECORDS, COUNTS = "records", "counts"
 #: Counts that the scoring step keeps: bases of all blocks, distinct ones, those with a second row, and with a value.
 READ, ALIGNED, SCORABLE, SCORED = "_read", "_aligned", "_scorable", "scored"
-_EMPTY = "empty: "
 
 
 def signal_tag(suffix: str) -> str:
@@ -61,7 +60,7 @@ def merge(parts: list[str], trained: str, files: list[str], summary: str, **inpu
         "bases": _accounts(genome.facts["counts"]["reference bases read"], counts) if "" in signals else None,
         "rows": {track.name + ending: count for ending, count in rows.items()},
         "counts": {
-            name: count for name, count in found.counts.items() if name != SCORED and not name.startswith(_EMPTY)
+            name: count for name, count in found.counts.items() if name != SCORED and not name.startswith(EMPTY)
         },
         "features_read": load_facts(setup.features_file),
         "statistics": found.statistics,
@@ -72,7 +71,7 @@ def merge(parts: list[str], trained: str, files: list[str], summary: str, **inpu
 
 def _accounts(read: int, counts: Counter[str]) -> dict[str, Any]:
     """Bases read = bases scored + bases left empty, each with its reason."""
-    by_method = {name.removeprefix(_EMPTY): count for name, count in counts.items() if name.startswith(_EMPTY)}
+    by_method = {name.removeprefix(EMPTY): count for name, count in counts.items() if name.startswith(EMPTY)}
     empty = {
         "outside 'regions' or 'chrom_sizes'": read - counts[READ],
         "another block covers the same base": counts[READ] - counts[ALIGNED],

@@ -11,15 +11,16 @@ from conscan.alignment.coding import codon_runs
 from conscan.alignment.composition import frequencies_of, reference_base_counts, symmetric
 from conscan.alignment.intervals import Features, Intervals
 from conscan.alignment.site_sample import NO_BOUND, SiteSample, default_max_sites, site_keys
-from conscan.alignment.sites import FOURFOLD_RULES, fourfold_sites, interval_sites, stop_codon_warning, why_no_sites
+from conscan.alignment.sites import fourfold_sites, interval_sites, stop_codon_warning, why_no_sites
 from conscan.atomic import write_json
+from conscan.config import FOURFOLD_RULES
 from conscan.errors import ConscanError, listing
 from conscan.formats.annotation import NO_PHASE, NO_STRAND, read_coding
 from conscan.formats.array_file import read_arrays, write_arrays
 from conscan.formats.feature_store import load_facts, load_features, save_features
 from conscan.formats.features import read_features
 from conscan.formats.mod import read_model, write_model
-from conscan.phylo.codes import ABSENT
+from conscan.phylo.codes import select_rows
 from conscan.phylo.model import NeutralModel
 from conscan.steps.genome import Genome
 
@@ -186,7 +187,8 @@ def fit_model(
     codes, counts = _pooled(parts, group, len(species), max_sites or default_max_sites(len(species)))
     where = f"{facts['source']['source']} gives no neutral sites for the group '{group}'"
     if not codes.size:
-        raise ConscanError(f"{where}: {why_no_sites(facts['sites'], counts)}")
+        intervals = None if facts["sites"] in FOURFOLD_RULES else facts["sites"]
+        raise ConscanError(f"{where}: {why_no_sites(intervals, counts)}")
     try:
         fitted = fit(plan.tree, Patterns.of(codes), substitution, rate_categories, threads)
     except ConscanError as error:
@@ -209,7 +211,7 @@ def adopt_model(genome: str, group: str, source: str, frequencies: str, model: s
     """The outputs of `fit_model` for a model that the user gives."""
     plan, given = Genome.load(genome), read_model(source)
     tree, species = given.tree.renamed(plan.renames), plan.tree.leaf_names
-    if repeated := [name for name, count in Counter(tree.leaf_names).items() if count > 1]:
+    if repeated := tree.repeated_leaves():
         raise ConscanError(f"{source}: renamed, more than one leaf is called {listing(repeated)}. Correct 'rename'.")
     shared = set(species).intersection(tree.leaf_names)
     if len(shared) < 2 or (pruned := tree.pruned(shared)).total_length == 0:
@@ -239,11 +241,7 @@ def adopt_model(genome: str, group: str, source: str, frequencies: str, model: s
     _write_model(_with_frequencies(given.with_tree(pruned), frequencies, plan, group), details, model, summary)
 
 
-def load_columns(path: str, species: Sequence[str]) -> np.ndarray | None:
+def load_columns(path: str, species: Sequence[str | None]) -> np.ndarray | None:
     """(species, sites) codes that the model was fitted to, in random order; None for a model that was given."""
     arrays, facts = read_arrays(path)
-    if not arrays:
-        return None
-    stored = dict(zip(facts["species"], arrays["codes"], strict=True))
-    absent = np.full(arrays["codes"].shape[1], ABSENT, np.uint8)
-    return np.stack([stored.get(name, absent) for name in species])
+    return select_rows(arrays["codes"], facts["species"], species) if arrays else None

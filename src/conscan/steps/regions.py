@@ -3,10 +3,8 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 
-import numpy as np
-
 from conscan.alignment.chromosomes import match_chromosomes
-from conscan.alignment.intervals import Intervals
+from conscan.alignment.intervals import Intervals, bases_by_chromosome
 from conscan.errors import ConscanError, suggestion
 from conscan.formats.features import read_features
 
@@ -37,13 +35,13 @@ def wanted_regions(regions: str | Sequence[str], sizes: Mapping[str, int], refer
     if isinstance(regions, str):
         return {chrom: features.covered for chrom, features in read_features(regions, sizes, reference).items()}
     parsed = [parse_region(text, sizes) for text in regions]
-    spans: dict[str, list[tuple[int, int]]] = {}
+    spans = []
     chroms = find_chromosomes([name for name, _, _ in parsed], sizes, reference, "regions")
     for text, chrom, (_, start, end) in zip(regions, chroms, parsed, strict=True):
         if start >= sizes[chrom]:
             raise ConscanError(f"regions: '{text}' starts past the end of {chrom} ({sizes[chrom]:,}). Correct it.")
-        spans.setdefault(chrom, []).append((start, min(end or sizes[chrom], sizes[chrom])))
-    return {chrom: Intervals.union(*np.array(pairs).T) for chrom, pairs in spans.items()}
+        spans.append((chrom, start, min(end or sizes[chrom], sizes[chrom])))
+    return bases_by_chromosome(spans)
 
 
 def chromosome_groups(groups: Mapping[str, Sequence[str]], known: Collection[str], reference: str) -> dict[str, str]:

@@ -14,7 +14,7 @@ from conscan.atomic import StrPath, atomic_open, write_text
 from conscan.bundled_files import ROOT
 from conscan.errors import ConscanError, listing
 from conscan.formats.gtf_writer import format_gene
-from conscan.formats.maf_writer import MAF_HEADER, format_blocks
+from conscan.formats.maf.writer import MAF_HEADER, format_blocks
 from conscan.formats.mod import write_model
 from conscan.formats.newick import format_newick
 from conscan.parallel import ordered_map

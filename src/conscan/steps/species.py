@@ -1,6 +1,5 @@
 """The species of a run: the user's tree after ``species.rename`` and ``species.exclude``."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -33,7 +32,7 @@ class Species:
     def tree(self) -> Tree:
         """Renamed, without the excluded species."""
         tree = self.given.renamed(self.rename)
-        if repeated := [name for name, count in Counter(tree.leaf_names).items() if count > 1]:
+        if repeated := tree.repeated_leaves():
             raise ConscanError(
                 f"{self.source}: after species.rename, more than one leaf is called {listing(repeated)}. "
                 "Give each its own name."

@@ -89,6 +89,11 @@ class TrackSetup:
     def masked(self) -> set[str]:
         return {species for name in as_list(self.track.options.without) for species in self.clades[name]}
 
+    def rows(self, model: NeutralModel) -> list[str | None]:
+        """The species of each of the model's rows; None where it is masked."""
+        masked = self.masked
+        return [None if name in masked else name for name in model.tree.leaf_names]
+
     def alignment(self, model: NeutralModel) -> Alignment:
         return self.genome.alignment.select(model.tree.leaf_names, self.masked)
 
@@ -102,9 +107,7 @@ class TrackSetup:
                     "Check 'within', species.exclude, and that the alignment has them."
                 )
         models = {name: self._other_model(path, species) for name, path in options.references("model").items()}
-        columns = None
-        if group in self.column_files:  # a masked species is asked for by a name that none has, and so is absent
-            columns = load_columns(self.column_files[group], ["" if name in self.masked else name for name in species])
+        columns = load_columns(self.column_files[group], self.rows(model)) if group in self.column_files else None
         return replace(self.context, clades=clades, models=models, neutral_columns=columns)
 
     def _other_model(self, path: str, species: tuple[str, ...]) -> NeutralModel:

@@ -16,12 +16,9 @@ from conscan.formats.feature_store import save_features
 from conscan.formats.features import read_features
 from conscan.formats.track_part import encode_table, write_part
 from conscan.methods.scan import map_pieces
-from conscan.methods.scorer import Counts, Records, Scorer
+from conscan.methods.scorer import Counts, Records, Scorer, as_in_tracks
 from conscan.steps.merge import ALIGNED, COUNTS, READ, RECORDS, SCORABLE, SCORED, signal_tag
 from conscan.steps.track_setup import TrackSetup
-
-#: Tracks hold multiples of the inverse of this. Finer digits are rounding noise, and would not compress.
-_RESOLUTION = np.float32(2**14)
 
 
 def train(sources: list[str], trained: str, threads: int, **inputs: Any) -> None:
@@ -89,8 +86,7 @@ def _score_piece(
                 signals[result.suffix] = np.full(piece.size, np.nan, np.float32)
             signals[result.suffix][result.start - piece.start :][: len(result.values)] = result.values
     for suffix, values in signals.items():
-        values = np.rint(values * _RESOLUTION) / _RESOLUTION + np.float32(0)  # adding 0 turns -0 into 0
-        entries.append((signal_tag(suffix), encode_piece(chrom_number, piece.start, values)))
+        entries.append((signal_tag(suffix), encode_piece(chrom_number, piece.start, as_in_tracks(values))))
         if not suffix:
             counts[SCORED] += int(np.count_nonzero(values == values))
     return entries, counts

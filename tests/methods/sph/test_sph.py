@@ -18,6 +18,11 @@ from tests.twins.phylop import count_distribution, power
 MOMENTS = [FOREGROUND, FOREGROUND_2, BACKGROUND, BACKGROUND_2]
 
 
+def judged(sph, codes, foreground):
+    sums = sph.counts.cumulants(codes, np.arange(codes.shape[1]), foreground).sum(0)
+    return sph.judge(codes.shape[1], sums, foreground)
+
+
 def moments(joint):
     return [value for null in map(Null, (joint.sum(1), joint.sum(0))) for value in (null.mean, null.variance)]
 
@@ -110,7 +115,7 @@ def test_one_element_and_a_batch_agree():
     model, rng = small_model(6), np.random.default_rng(6)
     sph, codes = Sph(model), random_columns(model, 300, rng, 0.3, missing=0.1)
     foreground = model.tree.clade(model.tree.parents[0])
-    inside, outside = sph.element(np.ascontiguousarray(codes[:, 40:]), foreground)
+    inside, outside = judged(sph, np.ascontiguousarray(codes[:, 40:]), foreground)
     expected = (
         inside.conservation,
         outside.conservation,
@@ -118,7 +123,7 @@ def test_one_element_and_a_batch_agree():
         outside.conditional_conservation,
     )
     np.testing.assert_allclose(sph.conservation(codes, np.array([0, 40]), np.array([9, 300]), foreground)[1], expected)
-    whole, rest = sph.element(codes)
+    whole, rest = judged(sph, codes, None)
     assert rest is None
     assert whole.conservation > 10 > 1e-6 > whole.acceleration
     assert sph.conservation(codes, np.array([0]), np.array([300])).tolist() == [[whole.conservation, 0, 0, 0]]

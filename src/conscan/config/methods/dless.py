@@ -2,10 +2,20 @@
 
 from dataclasses import dataclass
 
-from conscan.config.methods.hmm import ELEMENT_COLUMNS, LENGTH, RHO, TRAINING_BASES, check_transitions, choices
-from conscan.config.options import FRACTION, Column, Elements, Output, Table, TrackOptions, as_list, option
+from conscan.config.methods.hmm import (
+    ELEMENT_COLUMNS,
+    LENGTH,
+    RHO,
+    TRAINING_BASES,
+    check_transitions,
+    choices,
+    free_parameters,
+)
+from conscan.config.options import FRACTION, Column, Elements, Output, Table, TrackOptions, option
 from conscan.errors import ConscanError
 
+#: Of each type of element, as "r,g,b".
+COLORS = {"conserved": "40,70,170", "gain": "20,140,90", "loss": "205,70,30"}
 _TRIPLE = {"type": "array", "items": FRACTION, "minItems": 3, "maxItems": 3}
 P_VALUE_COLUMNS = (
     Column("p_subtree", "double", "P-value of conservation below the branch; in the whole tree if conserved"),
@@ -57,8 +67,7 @@ class DlessOptions(TrackOptions):
     @property
     def estimated(self) -> frozenset[str]:
         """The free parameters, of rho, target_coverage, expected_length and phi."""
-        implied = {"transitions": ("target_coverage", "expected_length")}
-        return frozenset(name for asked in as_list(self.estimate) for name in implied.get(asked, (asked,)))
+        return free_parameters(self.estimate)
 
     def outputs(self) -> tuple[Output, ...]:
         details = _EVENT_COLUMNS + (P_VALUE_COLUMNS if self.pvalues else ())

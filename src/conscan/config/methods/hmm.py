@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from conscan.config.options import Column
+from conscan.config.options import Column, as_list
 from conscan.errors import ConscanError
 
 LENGTH: dict[str, Any] = {"type": "number", "exclusiveMinimum": 1, "maximum": 1e9}
@@ -31,3 +31,9 @@ def choices(*names: str) -> dict[str, Any]:
     """The schema of one or several of `names`."""
     one = {"type": "string", "enum": list(names)}
     return {"type": ["string", "array"], "items": one, "if": {"type": "string"}, "then": one}
+
+
+def free_parameters(estimate: str | list[str] | None) -> frozenset[str]:
+    """The parameters that an ``estimate`` option asks for or implies."""
+    implied = {"transitions": ("target_coverage", "expected_length"), "trees": ("trees", "rho")}
+    return frozenset(name for asked in as_list(estimate) for name in implied.get(asked, (asked,)))

@@ -3,7 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
-from conscan.config.methods.hmm import ELEMENT_COLUMNS, LENGTH, RHO, TRAINING_BASES, check_transitions, choices
+from conscan.config.methods.hmm import (
+    ELEMENT_COLUMNS,
+    LENGTH,
+    RHO,
+    TRAINING_BASES,
+    check_transitions,
+    choices,
+    free_parameters,
+)
 from conscan.config.options import (
     FEATURES,
     FRACTION,
@@ -13,7 +21,6 @@ from conscan.config.options import (
     Signal,
     Table,
     TrackOptions,
-    as_list,
     option,
 )
 from conscan.errors import ConscanError
@@ -62,8 +69,7 @@ class PhastConsOptions(TrackOptions):
     @property
     def estimated(self) -> frozenset[str]:
         """The free parameters, of rho, target_coverage, expected_length and trees."""
-        implied = {"transitions": ("target_coverage", "expected_length"), "trees": ("trees", "rho")}
-        return frozenset(name for asked in as_list(self.estimate) for name in implied.get(asked, (asked,)))
+        return free_parameters(self.estimate)
 
     def outputs(self) -> tuple[Output, ...]:
         return (

@@ -13,6 +13,7 @@ from conscan.config.options import (
     Signal,
     Table,
     TrackOptions,
+    as_list,
     option,
 )
 from conscan.errors import ConscanError, listing, suggestion
@@ -110,8 +111,7 @@ class PhyloPOptions(TrackOptions):
 
     @property
     def foreground_names(self) -> list[str]:
-        names = self.branches if self.subtree is None else self.subtree
-        return [names] if isinstance(names, str) else list(names or ())
+        return as_list(self.branches if self.subtree is None else self.subtree)
 
     @property
     def has_foreground(self) -> bool:

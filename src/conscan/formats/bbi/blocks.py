@@ -11,22 +11,22 @@ from conscan.formats.bbi.trees import BLOCK, write_range_tree
 _LEVEL = 1
 
 
-class Blocks(NamedTuple):
+class CompressedBlocks(NamedTuple):
     """Consecutive blocks: their `BLOCK` entries, and their compressed bytes end to end."""
 
     entries: bytes | memoryview
     data: bytes | memoryview
 
 
-NO_BLOCKS = Blocks(b"", b"")
+NO_BLOCKS = CompressedBlocks(b"", b"")
 
 
-def compress_blocks(contents: Iterable[Any], starts: Any, ends: Any) -> Blocks:
+def compress_blocks(contents: Iterable[Any], starts: Any, ends: Any) -> CompressedBlocks:
     """Compress each buffer of `contents` by itself. `starts` and `ends` are the loci that each one covers."""
     compressed = [isal_zlib.compress(content, _LEVEL) for content in contents]
     entries = np.empty(len(compressed), BLOCK)
     entries["start"], entries["end"], entries["size"] = starts, ends, list(map(len, compressed))
-    return Blocks(entries.tobytes(), b"".join(compressed))
+    return CompressedBlocks(entries.tobytes(), b"".join(compressed))
 
 
 class BlockStream:
@@ -39,7 +39,7 @@ class BlockStream:
     def count(self) -> int:
         return self._entries.tell() // BLOCK.itemsize
 
-    def add(self, blocks: Blocks) -> None:
+    def add(self, blocks: CompressedBlocks) -> None:
         self._entries.write(blocks.entries)
         self.data.write(blocks.data)
 

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import IO
 
+from conscan.alignment.columns import MAX_CHROM_SIZE
 from conscan.atomic import StrPath, atomic_path
 from conscan.errors import ConscanError
 from conscan.formats.bbi.blocks import BlockStream
 from conscan.formats.bbi.trees import write_name_tree
 from conscan.formats.bbi.zoom import BLOCK_BYTES, REDUCTIONS, ZoomLevel
 
-MAX_CHROM_SIZE = 2**32 - 1
+BIGWIG_MAGIC, BIGBED_MAGIC = 0x888FFC26, 0x8789F2EB
 #: Every file has the level of this reduction, and the coarser ones are derived from it.
 BASE_REDUCTION = 1024
 

@@ -15,7 +15,7 @@ from isal import isal_zlib
 
 from conscan.atomic import StrPath
 from conscan.errors import ConscanError
-from conscan.formats.bbi.container import HEADER, ITEM_COUNT, TOTAL, ZOOM_HEADER
+from conscan.formats.bbi.container import BIGBED_MAGIC, BIGWIG_MAGIC, HEADER, ITEM_COUNT, TOTAL, ZOOM_HEADER
 from conscan.formats.bbi.trees import (
     NAME_HEADER,
     NODE,
@@ -167,7 +167,7 @@ def _section(block: bytes) -> tuple[int, np.ndarray, np.ndarray]:
 class BigWig(BigFile):
     """A chromosome is given by its name or by its number. Positions are 0-based and half-open."""
 
-    _magic = 0x888FFC26
+    _magic = BIGWIG_MAGIC
 
     def values(self, chrom: str | int, start: int, end: int) -> np.ndarray:
         """(end - start,) float32, NaN where there is no value."""
@@ -202,7 +202,7 @@ class RowSample(NamedTuple):
 class BigBed(BigFile):
     """A chromosome is given by its name or by its number. Positions are 0-based and half-open."""
 
-    _magic = 0x8789F2EB
+    _magic = BIGBED_MAGIC
 
     def rows(self, chrom: str | int, start: int, end: int) -> list[tuple[int, int, list[str]]]:
         """The start, the end and the other fields of each row that overlaps the region."""

@@ -11,7 +11,7 @@ from typing import IO
 
 import numpy as np
 
-from conscan.formats.bbi.blocks import Blocks, BlockStream, compress_blocks
+from conscan.formats.bbi.blocks import BlockStream, CompressedBlocks, compress_blocks
 
 #: Bases in a bin, for each of the ten levels that a file may have. Powers of two, so that bins divide loci too.
 REDUCTIONS = tuple(64 * 4**level for level in range(10))
@@ -50,7 +50,7 @@ def combine(summaries: np.ndarray, reduction: int) -> np.ndarray:
     return combined
 
 
-def compress_summaries(summaries: np.ndarray) -> Blocks:
+def compress_summaries(summaries: np.ndarray) -> CompressedBlocks:
     """Finished summaries as the file stores them."""
     stored = np.empty(len(summaries), STORED)
     stored["chrom"] = summaries["start"] >> 32
@@ -80,7 +80,7 @@ class ZoomLevel:
         if len(self._pending) > _MAX_PENDING_BYTES:
             self._flush(last_is_open=True)
 
-    def add_blocks(self, blocks: Blocks, count: int) -> None:
+    def add_blocks(self, blocks: CompressedBlocks, count: int) -> None:
         """Take `count` compressed summaries, whose bins get nothing more."""
         self._flush(last_is_open=False)
         self._blocks.add(blocks)

@@ -4,9 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from conscan.alignment.columns import MAX_CHROM_SIZE
 from conscan.errors import ConscanError
-from conscan.formats.bbi.blocks import NO_BLOCKS, Blocks, compress_blocks
-from conscan.formats.bbi.container import BASE_REDUCTION, MAX_CHROM_SIZE
+from conscan.formats.bbi.blocks import NO_BLOCKS, CompressedBlocks, compress_blocks
+from conscan.formats.bbi.container import BASE_REDUCTION
 from conscan.formats.bbi.trees import locus
 from conscan.formats.bbi.zoom import SUMMARIES_PER_BLOCK, SUMMARY, compress_summaries
 from conscan.formats.bigwig.piece import PIECE_REDUCTIONS, Piece, ZoomPart
@@ -30,7 +31,7 @@ def encode_piece(chrom_id: int, start: int, values: np.ndarray) -> bytes:
     return Piece(chrom_id, start, end, largest, sections, zoom).pack()
 
 
-def _sections(chrom_id: int, start: int, values: np.ndarray) -> tuple[Blocks, int]:
+def _sections(chrom_id: int, start: int, values: np.ndarray) -> tuple[CompressedBlocks, int]:
     from conscan.formats.bigwig import kernels  # late: the job that only merges does without numba
 
     most = kernels.most_sections(len(values))

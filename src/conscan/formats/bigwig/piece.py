@@ -4,7 +4,7 @@ import struct
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from conscan.formats.bbi.blocks import Blocks
+from conscan.formats.bbi.blocks import CompressedBlocks
 from conscan.formats.bbi.container import BASE_REDUCTION
 from conscan.formats.bbi.zoom import REDUCTIONS
 
@@ -21,7 +21,7 @@ class ZoomPart(NamedTuple):
     """One level of a piece. A neighbour may share the first or last bin, so those always stay `SUMMARY` records."""
 
     head: bytes | memoryview
-    blocks: Blocks
+    blocks: CompressedBlocks
     #: Summaries in `blocks`.
     compressed: int
     tail: bytes | memoryview
@@ -33,7 +33,7 @@ class Piece(NamedTuple):
     end: int
     #: Bytes in the largest section, before compression.
     largest_section: int
-    sections: Blocks
+    sections: CompressedBlocks
     zoom: list[ZoomPart]
 
     def pack(self) -> bytes:
@@ -54,8 +54,9 @@ class Piece(NamedTuple):
             return None
         view = memoryview(data)
         parts = iter([view[first:last] for first, last in pairwise(offsets)])
-        sections = Blocks(next(parts), next(parts))
+        sections = CompressedBlocks(next(parts), next(parts))
         zoom = [
-            ZoomPart(next(parts), Blocks(next(parts), next(parts)), count, next(parts)) for count in numbers[:_LEVELS]
+            ZoomPart(next(parts), CompressedBlocks(next(parts), next(parts)), count, next(parts))
+            for count in numbers[:_LEVELS]
         ]
         return Piece(chrom_id, start, end, largest_section, sections, zoom)

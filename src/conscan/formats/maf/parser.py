@@ -14,8 +14,7 @@ from conscan.accelerate.vector import (
     where_equal,
 )
 from conscan.alignment.blocks import BASES, HEIGHT, ORIGIN, START, WIDTH
-from conscan.alignment.columns import TILE
-from conscan.formats.chrom_sizes import MAX_CHROM_SIZE
+from conscan.alignment.columns import MAX_CHROM_SIZE, TILE
 from conscan.formats.maf import fields as f
 from conscan.formats.maf.scanner import scan_block
 from conscan.phylo.codes import ABSENT, GAP

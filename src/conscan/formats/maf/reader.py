@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from conscan.alignment.blocks import BASES, FIELDS, START, Blocks
-from conscan.alignment.columns import TILE
+from conscan.alignment.columns import MAX_CHROM_SIZE, TILE
 from conscan.errors import ConscanError
-from conscan.formats.chrom_sizes import MAX_CHROM_SIZE
 from conscan.formats.maf import fields as f
 from conscan.formats.maf import parser
 from conscan.formats.maf.chromosome import Chromosome

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from conscan.accelerate import bare_kernel, inline
-from conscan.accelerate.vector import LANES, less_bits, load, log, lowest_bit, maximum, power_of_two, splat
-from conscan.phylo.batch import gather
+from conscan.accelerate.vector import LANES, less_bits, load, log, lowest_bit, splat
+from conscan.phylo.batch import add_scaled, gather
 from conscan.phylo.codes import ABSENT
 from conscan.phylo.messages import DOWN_EXPONENT, MESSAGE, UP_EXPONENT, dot, downward, get, put, upward
 
@@ -47,10 +47,7 @@ def _add(sums: np.ndarray, slot: int, down: np.ndarray, up: np.ndarray, node: in
     value: Any = dot(down, node, 0, up, node, MESSAGE)
     exponent = get(down, node, DOWN_EXPONENT) + get(up, node, UP_EXPONENT)
     if not is_first:
-        so_far = get(sums, slot, _EXPONENT)
-        top = maximum(exponent, so_far)
-        value = value * power_of_two(exponent - top) + get(sums, slot, _VALUE) * power_of_two(so_far - top)
-        exponent = top
+        value, exponent = add_scaled(value, exponent, get(sums, slot, _VALUE), get(sums, slot, _EXPONENT))
     put(sums, slot, _VALUE, value)
     put(sums, slot, _EXPONENT, exponent)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from conscan.alignment.columns import Alignment, Region
-from conscan.config.methods.dless import DlessOptions
+from conscan.config.methods.dless import COLORS, DlessOptions
 from conscan.methods.dless.emissions import LogOdds
 from conscan.methods.dless.indels import IndelModel, IndelRates
 from conscan.methods.dless.states import CONSERVED, KINDS, Spokes
@@ -15,8 +15,6 @@ from conscan.methods.hmm.decode import Decoder
 from conscan.methods.hmm.elements import BedScale
 from conscan.methods.scorer import Context, Records, Result, Scorer, Summary
 from conscan.phylo.model import NeutralModel
-
-_COLORS = {"conserved": "40,70,170", "gain": "20,140,90", "loss": "205,70,30"}
 
 
 def _parameters(options: DlessOptions, trained: Mapping[str, Any]) -> tuple[dict[str, float], IndelModel | None]:
@@ -109,7 +107,7 @@ class Dless(Scorer):
             pairs = list(zip(kept.columns["type"].tolist(), kept.columns["branch"].tolist(), strict=True))
             events.update(pairs)
             names = [kind if kind == "conserved" else f"{kind}:{branch}" for kind, branch in pairs]
-            colors = [_COLORS[kind] for kind, _ in pairs]
+            colors = [COLORS[kind] for kind, _ in pairs]
             yield Records(kept.chrom, kept.columns | {"name": np.array(names, str), "color": np.array(colors, str)})
         branches = sorted({branch for kind, branch in events if kind != "conserved"})
         summary.statistics["types"] = {kind: sum(n for key, n in events.items() if key[0] == kind) for kind in KINDS}

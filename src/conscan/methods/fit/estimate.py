@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from conscan.alignment.composition import frequencies_of, symmetric
 from conscan.errors import ConscanError, listing
 from conscan.methods.fit.ascent import Point, ascend
 from conscan.methods.fit.likelihood import Derivatives, derivatives
-from conscan.methods.fit.parameters import Parameters, lengths_at
+from conscan.methods.fit.parameters import Parameters, empirical_frequencies, lengths_at
 from conscan.methods.fit.patterns import Patterns
 from conscan.phylo.model import NeutralModel
 from conscan.phylo.tree import Tree
@@ -118,10 +117,7 @@ def fit(tree: Tree, patterns: Patterns, substitution: str = "REV", rate_categori
         patterns = Patterns.of(patterns.codes[has_data], patterns.counts)
         per_branch = patterns.sites_per_branch(tree)
 
-    frequencies = np.full(4, 0.25) if substitution == "JC69" else frequencies_of(patterns.base_counts().sum(axis=0))
-    if substitution == "SSREV":
-        frequencies = symmetric(frequencies)
-    parameters = Parameters(tree, substitution, frequencies, rate_categories)
+    parameters = Parameters(tree, substitution, empirical_frequencies(substitution, patterns), rate_categories)
     best, converged = _climb(parameters, patterns, _start(parameters, patterns, threads), _TOLERANCE, threads)
     if (parameters.model(best.position).alpha or 1.0) < _LOW_ALPHA:
         again = _climb(parameters, patterns, parameters.start(1.0), _TOLERANCE, threads)

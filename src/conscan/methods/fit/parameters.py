@@ -7,8 +7,10 @@ length of zero and the greatest length are both ordinary turning points.
 
 import numpy as np
 
+from conscan.alignment.composition import frequencies_of, symmetric
 from conscan.methods.fit.ascent import Point
 from conscan.methods.fit.likelihood import Derivatives
+from conscan.methods.fit.patterns import Patterns
 from conscan.phylo.model import NeutralModel, gamma_rates, reversible_rates, with_diagonal
 from conscan.phylo.tree import Tree
 
@@ -27,6 +29,14 @@ _REACH = 7.0
 _MIN_EXCHANGE = 1e-5
 _ALPHA_RANGE = 0.01, 1e6
 _PAIRS = np.triu_indices(4, 1)
+
+
+def empirical_frequencies(substitution: str, patterns: Patterns) -> np.ndarray:
+    """Those of the bases in the columns, as far as the substitution model allows."""
+    if substitution == "JC69":
+        return np.full(4, 0.25)
+    frequencies = frequencies_of(patterns.base_counts().sum(axis=0))
+    return symmetric(frequencies) if substitution == "SSREV" else frequencies
 
 
 def lengths_at(roots: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from conscan.phylo.codes import GAP
+from conscan.phylo.codes import GAP, count_below
 from conscan.phylo.tree import Tree
 
 #: Five symbols a row: 5 ** 27 fits 64 bits.
@@ -75,10 +75,7 @@ class Patterns:
     @cached_property
     def bases(self) -> np.ndarray:
         """(patterns,) how many rows have a base."""
-        bases = np.zeros(len(self.counts), np.int16)
-        for row in self.codes:
-            bases += row < GAP
-        return bases
+        return count_below(self.codes, GAP)
 
     @property
     def sites(self) -> int:

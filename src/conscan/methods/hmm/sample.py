@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from conscan.alignment.columns import TILE, Alignment, Columns, Region
+from conscan.alignment.plan import shuffled_pieces, tile_extents
 from conscan.errors import ConscanError
 
 #: A sample stops growing at this many cells, so that it fits in memory whatever the number of species.
@@ -15,9 +16,7 @@ _MAX_CELLS = 250_000_000
 
 def shuffled_places(regions: Iterable[Region], seed: int) -> list[Region]:
     """The extent of each tile that the regions touch, in random order."""
-    starts = {(chrom, at) for chrom, start, end in regions for at in range(start // TILE * TILE, end, TILE)}
-    places = [Region(chrom, start, start + TILE) for chrom, start in sorted(starts)]
-    return [places[index] for index in np.random.default_rng(seed).permutation(len(places))]
+    return shuffled_pieces(tile_extents(regions), np.random.default_rng(seed))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,11 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from conscan.alignment.columns import Columns
-from conscan.alignment.composition import frequencies_of, symmetric
 from conscan.errors import ConscanError
 from conscan.methods.fit.ascent import Point
 from conscan.methods.fit.likelihood import Derivatives, derivatives
-from conscan.methods.fit.parameters import EXCHANGE_CLASSES, Parameters
+from conscan.methods.fit.parameters import EXCHANGE_CLASSES, Parameters, empirical_frequencies
 from conscan.methods.fit.patterns import Patterns
 from conscan.methods.hmm.chain import Chain
 from conscan.methods.hmm.decode import informative
@@ -58,9 +57,7 @@ class Estimator:
                 f"Trees cannot be estimated under the {model.substitution} model. "
                 f"Start from one of {', '.join(EXCHANGE_CLASSES)}."
             )
-        frequencies = frequencies_of(self._patterns.base_counts().sum(axis=0))
-        special = {"JC69": np.full(4, 0.25), "SSREV": symmetric(frequencies)}
-        frequencies = special.get(model.substitution, frequencies)
+        frequencies = empirical_frequencies(model.substitution, self._patterns)
         return Parameters(model.tree, model.substitution, frequencies, model.rate_categories)
 
     def fit(self, start: TwoStates) -> tuple[TwoStates, float, bool]:

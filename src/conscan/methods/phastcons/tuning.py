@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 
 from conscan.alignment.columns import Alignment, Region
-from conscan.alignment.intervals import Features, Intervals
+from conscan.alignment.intervals import Features, Intervals, bases_by_chromosome
 from conscan.errors import ConscanError
 from conscan.methods.hmm.chain import Chain
 from conscan.methods.hmm.sample import shuffled_places
@@ -42,10 +42,7 @@ class CodingSample:
         seed: int,
         threads: int,
     ) -> None:
-        by_chrom: dict[str, list[tuple[int, int]]] = {}
-        for chrom, start, end in regions:
-            by_chrom.setdefault(chrom, []).append((start, end))
-        wanted = {chrom: Intervals.union(*np.array(spans).T) for chrom, spans in by_chrom.items() if chrom in coding}
+        wanted = bases_by_chromosome(region for region in regions if region.chrom in coding)
         emit = Emissions(states, np.float32).log_odds
 
         def is_coding(place: Region) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from conscan.alignment.intervals import Features
+from conscan.alignment.intervals import Features, concatenated_ranges
 from conscan.config.methods.phylop import PhyloPOptions
 from conscan.methods.scorer import Records, Summary
 from conscan.methods.statistics import benjamini_hochberg
@@ -20,7 +20,7 @@ _BED_SCORE = 50
 def blocks_of(features: Features, which: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The starts and ends of the blocks of the features `which`, and each block's place in `which`."""
     counts = features.block_offsets[which + 1] - features.block_offsets[which]
-    blocks = np.repeat(features.block_offsets[which + 1] - np.cumsum(counts), counts) + np.arange(counts.sum())
+    blocks = concatenated_ranges(features.block_offsets[which], features.block_offsets[which + 1])
     return features.block_starts[blocks], features.block_ends[blocks], np.repeat(np.arange(len(which)), counts)
 
 

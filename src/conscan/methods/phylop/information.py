@@ -33,8 +33,7 @@ class Information:
         self._sample = np.ascontiguousarray(sample_columns(model, SAMPLE, np.random.default_rng(1), scale))
         self._row_keys = np.random.default_rng(1).integers(2**64, size=len(tree.leaves), dtype=np.uint64)
         self._parameters = np.zeros(len(tree), np.int64) if foreground is None else foreground.astype(np.int64)
-        before = np.concatenate(([0], np.cumsum(self._parameters)))
-        inside, size = before[1:] - before[tree.first_leaves], np.arange(len(tree)) + 1 - tree.first_leaves
+        inside, size = tree.clade_sums(self._parameters), np.arange(len(tree)) + 1 - tree.first_leaves
         self._kinds = np.where(inside == 0, 0, np.where(inside == size, 1, BOTH))
 
     def __call__(self, codes: np.ndarray, columns: np.ndarray) -> np.ndarray:

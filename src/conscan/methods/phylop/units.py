@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from conscan.alignment.intervals import concatenated_ranges
 from conscan.methods.phylop.range_sums import add_ranges
 
 #: ``function(codes, columns)`` gives a row of numbers for each of the ascending `columns`.
@@ -107,7 +108,7 @@ class Spans(Units):
             for group in np.split(np.arange(len(starts)), cuts):
                 lengths = ends[group] - starts[group]
                 lasts = np.cumsum(lengths)
-                columns = np.repeat(ends[group] - lasts, lengths) + np.arange(lengths.sum())
+                columns = concatenated_ranges(starts[group], ends[group])
                 values = function(codes, columns, np.repeat(parameters[owners[group]], lengths, axis=0))
                 sums = np.zeros((len(which), values.shape[1])) if sums is None else sums
                 add_ranges(values, lasts - lengths, lasts, owners[group], sums)

@@ -10,8 +10,8 @@ import numpy as np
 
 from conscan.accelerate import bare_kernel, inline
 from conscan.accelerate.vector import less_bits, maximum, minimum, splat, sqrt, where_less
-from conscan.methods.siphy.quartets import inner, largest, over, plus, put_all, scaled, summed, times
-from conscan.phylo.messages import get, put, states
+from conscan.phylo.messages import get, put, put_all, states
+from conscan.phylo.quartets import inner, largest, over, plus, scaled, summed, times
 
 #: Rows of a (CLIMB_ROWS, 4, LANES) state. The caller sets OBSERVED (1 for a base that occurs in the column, else 0)
 #: and the row SCALARS. `step` sets PROPOSAL, the square roots of the next guess, and keeps the other rows.

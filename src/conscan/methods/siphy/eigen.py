@@ -6,8 +6,8 @@ import numpy as np
 
 from conscan.accelerate import bare_kernel, inline
 from conscan.accelerate.vector import less_bits, splat, sqrt, where_less
-from conscan.methods.siphy.quartets import plus, put_all, scaled, times
-from conscan.phylo.messages import get, states
+from conscan.phylo.messages import get, put_all, states
+from conscan.phylo.quartets import plus, scaled, times
 
 #: Rows of an (EIGEN_ROWS, 4, LANES) eigensystem. ``[LEFT + k, a]`` and ``[RIGHT + k, a]`` are the eigenvectors of
 #: ``[VALUES, k]``. Eigenvalue 0 is zero, so ``[LEFT]`` is pi itself.

@@ -11,9 +11,9 @@ import numpy as np
 from conscan.accelerate import bare_kernel, inline
 from conscan.accelerate.vector import LANES, binary_scale, load, lookup, splat, where_less
 from conscan.methods.siphy.eigen import LEFT, RIGHT, VALUES
-from conscan.methods.siphy.quartets import inner, largest, plus, put_all, scaled, summed, times
 from conscan.phylo.batch import base_bits
-from conscan.phylo.messages import get, put, states
+from conscan.phylo.messages import get, put, put_all, states
+from conscan.phylo.quartets import inner, largest, plus, scaled, summed, times
 
 #: Rows of a branch's workspace: the message at its top, the partial likelihood at its foot in the eigenbasis, and
 #: expm1(eigenvalue * length). Eigenvalue 0 needs no entry, so its row holds the factor that rescaled the partial.

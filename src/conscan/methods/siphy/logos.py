@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from conscan.alignment.columns import Region
-from conscan.alignment.intervals import Features
+from conscan.alignment.intervals import Features, concatenated_ranges
 from conscan.config.methods.siphy import LOGOS
 from conscan.errors import ConscanError
 from conscan.methods.scorer import Records
@@ -33,7 +33,7 @@ def logo_rows(features: Features, region: Region, read: Callable[[Region], np.nd
     blocks = slice(features.block_offsets[first], features.block_offsets[last])
     starts, ends = features.block_starts[blocks], features.block_ends[blocks]
     running = np.append(0, np.cumsum(ends - starts))
-    positions = np.arange(running[-1]) + np.repeat(starts - running[:-1], ends - starts)
+    positions = concatenated_ranges(starts, ends)
     bounds = running[features.block_offsets[first : last + 1] - blocks.start]
     owners = np.repeat(np.arange(last - first), np.diff(bounds))
     offsets = np.arange(running[-1]) - bounds[owners]

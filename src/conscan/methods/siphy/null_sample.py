@@ -8,12 +8,12 @@ import numpy as np
 
 from conscan.alignment.columns import TILE, Alignment, Columns, Region
 from conscan.alignment.intervals import NO_FEATURES, Features
-from conscan.alignment.plan import pieces
+from conscan.alignment.plan import pieces, shuffled_pieces
 from conscan.errors import ConscanError
 from conscan.methods.siphy.sites import LOG_ODDS, TREE_LENGTH, SiteReader, enough_tree
 from conscan.methods.siphy.windows import near_scored
 from conscan.parallel import ordered_map
-from conscan.phylo.codes import GAP
+from conscan.phylo.codes import GAP, count_below
 from conscan.phylo.model import NeutralModel
 from conscan.phylo.sampling import overlay_missing, sample_columns
 from conscan.phylo.spanned import spanned_lengths
@@ -38,17 +38,11 @@ class NullSites(NamedTuple):
     depths: np.ndarray
 
 
-def _depths(codes: np.ndarray) -> np.ndarray:
-    return (codes < GAP).sum(axis=0, dtype=np.int16)
-
-
 def _shuffled_tiles(
     alignment: Alignment, regions: Sequence[Region], rng: np.random.Generator
 ) -> Iterator[tuple[Columns, np.ndarray]]:
     """The tiles of `regions` in random order, each with the offsets of its bases that lie in the region."""
-    parts = list(pieces(regions, TILE))
-    for index in rng.permutation(len(parts)):
-        part = parts[index]
+    for part in shuffled_pieces(regions, rng):
         for tile in alignment.tiles(part):
             yield tile, np.arange(max(part.start, tile.start), min(part.end, tile.end)) - tile.start
 
@@ -90,7 +84,7 @@ def simulated_sites(
 
     count = min(max(_REPLICATES * wanted // held, _REPLICATES), _MAX_REPLICATES)
     log_odds, lengths = np.stack(list(ordered_map(replicate, rng.spawn(count), threads)), axis=1)
-    return NullSites(lengths[0], log_odds, _depths(template))
+    return NullSites(lengths[0], log_odds, count_below(template, GAP))
 
 
 def neutral_sites(
@@ -111,7 +105,8 @@ def neutral_sites(
         tile, offsets = found
         inside = neutral[tile.chrom].covered.mask(tile.start, tile.end)[offsets]
         columns = tile.reference_columns[offsets[inside]]
-        sites = np.vstack((reader.columns(tile.codes, columns)[[LOG_ODDS, TREE_LENGTH]], _depths(tile.codes)[columns]))
+        depths = count_below(tile.codes, GAP)[columns].astype(np.float32)
+        sites = np.vstack((reader.columns(tile.codes, columns)[[LOG_ODDS, TREE_LENGTH]], depths))
         return sites[:, near_scored(np.isfinite(sites[0]), window)]
 
     stretches, held = [np.empty((3, 0), np.float32)], 0

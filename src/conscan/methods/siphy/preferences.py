@@ -23,12 +23,12 @@ from conscan.methods.siphy.expectation import (
     plan_branches,
     upward,
 )
-from conscan.methods.siphy.quartets import plus, put_all, scaled
 from conscan.methods.siphy.rates import exchangeabilities
 from conscan.phylo.batch import MIN_PROBABILITY, check_codes, check_columns
 from conscan.phylo.codes import ABSENT
-from conscan.phylo.messages import get, put, states
+from conscan.phylo.messages import get, put, put_all, states
 from conscan.phylo.model import NeutralModel
+from conscan.phylo.quartets import plus, scaled
 
 #: A climb ends when less log-likelihood than this is left to win. With more, some climbs would end beside a saddle.
 _TOLERANCE = 1e-5

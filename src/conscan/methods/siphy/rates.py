@@ -1,17 +1,15 @@
 """SiPhy's rate matrices, ``Q[a, b] = R[a, b] * pi[b]`` (Garber et al. 2009, eq. 10), and the HMM's mixture of them."""
 
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 
 from conscan.errors import ConscanError
-from conscan.phylo.model import NeutralModel, with_diagonal
+from conscan.phylo.model import NeutralModel, constraint_vectors, with_diagonal
 from conscan.phylo.pruning import Pruner
 
 #: How far R may be from symmetric, as a share of its largest entry: some model files round to three decimals.
 _ASYMMETRY = 0.01
-_DISFAVOURED = 0.03
 
 
 def exchangeabilities(model: NeutralModel) -> np.ndarray:
@@ -33,13 +31,6 @@ def exchangeabilities(model: NeutralModel) -> np.ndarray:
 def with_preferences(model: NeutralModel, pi: np.ndarray) -> NeutralModel:
     """The model of a site that prefers `pi`. Its rates are not rescaled, so strong preferences slow it down."""
     return replace(model, frequencies=pi, rate_matrix=with_diagonal(exchangeabilities(model) * pi))
-
-
-def constraint_vectors() -> np.ndarray:
-    """(10, 4): the four vectors that favour one base, and the six that favour two (eq. 14)."""
-    favoured = np.array([np.isin(range(4), bases) for size in (1, 2) for bases in combinations(range(4), size)])
-    count = favoured.sum(axis=1, keepdims=True)
-    return np.where(favoured, (1 - _DISFAVOURED * (4 - count)) / count, _DISFAVOURED)
 
 
 class MixtureOdds:

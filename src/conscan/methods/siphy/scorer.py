@@ -23,7 +23,7 @@ from conscan.methods.hmm.chain import Chain
 from conscan.methods.hmm.decode import Decoder
 from conscan.methods.hmm.elements import BedScale
 from conscan.methods.scale_fit import ScaleFitter
-from conscan.methods.scorer import Context, Counts, Records, Result, Scorer, Summary, Values
+from conscan.methods.scorer import EMPTY, Context, Counts, Records, Result, Scorer, Summary, Values
 from conscan.methods.siphy.elements import WINDOWS_TESTED, call_elements, level_runs
 from conscan.methods.siphy.logos import check_logos, logo_rows
 from conscan.methods.siphy.null import LEVELS_A_DECADE, Null, fit_null
@@ -35,7 +35,7 @@ from conscan.methods.siphy.windows import UNIT, fixed, window_maxima, window_sum
 from conscan.phylo.model import NeutralModel
 from conscan.phylo.spanned import spanned_lengths
 
-ENOUGH_TREE, SHORT_TREE = "bases with enough tree", "empty: the bases span less tree than min_tree_length"
+ENOUGH_TREE, SHORT_TREE = "bases with enough tree", f"{EMPTY}the bases span less tree than min_tree_length"
 BEYOND_NULL = "bases with much more tree than the null has"
 #: Windows drawn for a null: this many for each base of the genome, within limits.
 _NULL_SHARE, _MIN_NULL, _MAX_NULL = 5, 2_000_000, 50_000_000

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from conscan.alignment.intervals import concatenated_ranges
 from conscan.methods.sph.null import JointNull, Null, neg_log10
 from conscan.methods.sph.site import SiteCounts
 from conscan.phylo.jets import BACKGROUND, BACKGROUND_2, FOREGROUND, FOREGROUND_2
@@ -108,7 +109,7 @@ class Sph:
         result, firsts = np.zeros((len(sizes), 4)), np.cumsum(sizes) - sizes
         if not len(sizes):
             return result
-        columns = np.repeat(starts - firsts, sizes) + np.arange(sizes.sum())
+        columns = concatenated_ranges(starts, ends)
         sums = np.add.reduceat(self.counts.cumulants(codes, columns, foreground), firsts)
         inside, outside = sums[:, FOREGROUND], sums[:, BACKGROUND]
         if foreground is None:
@@ -117,13 +118,8 @@ class Sph:
             result[:] = np.transpose(_four(self.joint_null(foreground), sizes, inside, outside, True))
         return result
 
-    def element(self, codes: np.ndarray, foreground: np.ndarray | None = None) -> ElementCounts:
-        """Test all columns of (species, columns) `codes` as one element."""
-        sums = self.counts.cumulants(codes, np.arange(codes.shape[1]), foreground).sum(0)
-        return self.judge(codes.shape[1], sums, foreground)
-
     def judge(self, size: int, sums: np.ndarray, foreground: np.ndarray | None) -> ElementCounts:
-        """The same from the sum of the `cumulants` of an element's `size` columns."""
+        """All tests of one element, from the sum of the `cumulants` of its `size` columns."""
         sizes, inside, outside = np.array([size]), sums[[FOREGROUND]], sums[[BACKGROUND]]
 
         def part(null: Null, posterior: list[int], p_values: np.ndarray) -> Part:

@@ -74,8 +74,7 @@ class SiteCounts:
         self, branches: list[np.ndarray], messages: list[np.ndarray], foreground: np.ndarray, depth: float
     ) -> np.ndarray:
         tree = self.model.tree
-        before = np.concatenate(([0], np.cumsum(foreground)))
-        inside = before[1:] - before[tree.first_leaves]  # foreground branches in each clade
+        inside = tree.clade_sums(foreground)  # foreground branches in each clade
         # Above the foreground only one count is needed, so that part of the tree is summed from the root down.
         outside, top = self.model.frequencies.reshape(4, 1, 1), tree.root
         while True:

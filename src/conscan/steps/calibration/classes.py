@@ -13,7 +13,7 @@ from conscan.formats.annotation import read_coding
 from conscan.formats.array_file import read_arrays, write_arrays
 from conscan.formats.features import read_features
 from conscan.formats.gene_parts import read_gene_parts
-from conscan.phylo.codes import ABSENT
+from conscan.phylo.codes import select_rows
 from conscan.steps.calibration import random_stream
 from conscan.steps.genome import Genome
 
@@ -81,9 +81,8 @@ class StoredClasses:
     def loci(self) -> dict[str, SiteClass]:
         return {name: SiteClass(tuple(Intervals(*e) for e in parts.values())) for name, parts in self._each("loci")}
 
-    def columns(self, species: Mapping[str, Sequence[str]]) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
+    def columns(self, species: Mapping[str, Sequence[str | None]]) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
         """Each class's sample for the groups of `species`, with those rows. An unknown species is absent."""
-        rows = {name: row for row, name in enumerate(self.facts["species"])}
+        stored = self.facts["species"]
         for name, by_group in self._each("columns"):
-            padded = {g: np.pad(by_group[g], ((0, 1), (0, 0)), constant_values=ABSENT) for g in species}
-            yield name, {g: padded[g][[rows.get(leaf, -1) for leaf in species[g]]] for g in species}
+            yield name, {group: select_rows(by_group[group], stored, rows) for group, rows in species.items()}

@@ -34,10 +34,7 @@ def class_row(name: str, scores: Distribution, cutoffs: Mapping[int, float], sid
 def selected_shares(setup: TrackSetup, groups: list[Group], classes: StoredClasses) -> dict[str, Row]:
     """Each class's real columns against neutral ones with the very same missing data."""
     scorers = {group.name: group.scorer for group in groups}
-    species = {
-        name: ["" if leaf in setup.masked else leaf for leaf in scorer.model.tree.leaf_names]
-        for name, scorer in scorers.items()
-    }
+    species = {name: setup.rows(scorer.model) for name, scorer in scorers.items()}
     resampled = sum(group.neutral_sites for group in groups)
     found = {}
     for name, samples in classes.columns(species):

@@ -13,14 +13,14 @@ from conscan.alignment.columns import Columns
 from conscan.alignment.intervals import Intervals
 from conscan.calibrate.nulls import Source, add_resampled, add_tilted, scan_nulls
 from conscan.calibrate.power import Row
-from conscan.calibrate.tails import Distribution, as_in_tracks, printable
+from conscan.calibrate.tails import Distribution, printable
 from conscan.calibrate.template import draw_template
 from conscan.calibrate.tilted import NullDesign
 from conscan.config.calibration import ELEMENT, sides_of, unit_of
 from conscan.config.methods.siphy import WINDOW_P
 from conscan.config.track import Track
 from conscan.methods.phylop.scorer import PhyloP
-from conscan.methods.scorer import Scorer
+from conscan.methods.scorer import Scorer, as_in_tracks
 from conscan.phylo.sampling import bootstrap_columns, sample_columns
 from conscan.steps.calibration import random_stream
 from conscan.steps.track_setup import TrackSetup

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from conscan.alignment.columns import MAX_CHROM_SIZE
 from conscan.phylo.tree import Tree
 from conscan.simulate.blocks import BlockShape
 from conscan.simulate.elements import KINDS, Element
@@ -12,7 +13,6 @@ from conscan.simulate.genome import Genome, Planting
 from conscan.simulate.substitutions import NUCLEOTIDES
 from conscan.steps.recipe.entry import Entry, Section
 
-MAX_LENGTH = 2**32 - 1
 _MAX_FEATURE = 1_000_000
 _MAX_COUNT = 100_000_000
 #: The least and the most of each range of a gene.
@@ -26,7 +26,7 @@ def parse_genome(entry: Entry, tree: Tree, processes: Sequence[Process], referen
     named = section["chromosomes"].mapping().entries
     if not named or any(len(name.split()) > 1 for name in named):
         raise section["chromosomes"].error("this must give names without spaces and their lengths, as in {chr1: 1e6}.")
-    chromosomes = {name: length.integer(1, MAX_LENGTH) for name, length in named.items()}
+    chromosomes = {name: length.integer(1, MAX_CHROM_SIZE) for name, length in named.items()}
     plantings = [_planting(each, tree) for each in section["elements"].elements()] if "elements" in section else []
     if "unaligned" in section:
         plantings.append(_planted(None, section["unaligned"].mapping(("count", "length"))))

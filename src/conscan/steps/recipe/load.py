@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from conscan.alignment.columns import MAX_CHROM_SIZE
 from conscan.atomic import StrPath
 from conscan.errors import listing, suggestion
 from conscan.phylo.tree import Tree
@@ -15,7 +16,7 @@ from conscan.simulate.result import Piece
 from conscan.simulate.sequences import partition_pieces
 from conscan.simulate.substitutions import NUCLEOTIDES
 from conscan.steps.recipe.entry import Entry, Section
-from conscan.steps.recipe.genome import MAX_LENGTH, parse_genome
+from conscan.steps.recipe.genome import parse_genome
 from conscan.steps.recipe.processes import TREE_KEYS, Settings
 
 VERSION = 1
@@ -80,7 +81,7 @@ def _partitioned(top: Section, partitions: Sequence[tuple[Section, Settings]], s
                 f"all partitions need the same species; not in both: {listing(sorted(different))}."
             )
         reference = _reference(top, engines[0].tree)
-        pieces += partition_pieces(engine, section["length"].integer(1, MAX_LENGTH), reference, CHROM)
+        pieces += partition_pieces(engine, section["length"].integer(1, MAX_CHROM_SIZE), reference, CHROM)
     is_dna = all(engine.processes[-1].substitutions.is_dna for engine in engines)
     return Recipe(top.entry.source, engines[0].tree.leaf_names, reference, lambda _: pieces, seed, is_dna)
 
@@ -89,7 +90,7 @@ def _resampled(top: Section, settings: Settings, seed: int) -> Recipe:
     from conscan.steps.recipe.real_columns import read_real_columns
 
     top.refuse(_FORMS[1:], "resampling makes one sequence, and needs 'length'")
-    length, engine = top["length"].integer(1, MAX_LENGTH), None
+    length, engine = top["length"].integer(1, MAX_CHROM_SIZE), None
     if "bootstrap" in top:
         unused = {"missing_data", *TREE_KEYS} - {"tree", "model"}
         top.refuse(unused, "a bootstrap only copies real columns")

@@ -8,11 +8,12 @@ import numpy as np
 from conscan.alignment.coding import codon_runs
 from conscan.alignment.intervals import Intervals
 from conscan.alignment.site_sample import SiteSample, default_max_sites, site_keys
-from conscan.alignment.sites import FOURFOLD_RULES, Sites, fourfold_sites, interval_sites, why_no_sites
+from conscan.alignment.sites import Sites, fourfold_sites, interval_sites, why_no_sites
+from conscan.config import FOURFOLD_RULES
 from conscan.errors import ConscanError, listing
 from conscan.formats.annotation import read_coding
 from conscan.formats.features import read_features
-from conscan.phylo.codes import ABSENT, GAP
+from conscan.phylo.codes import GAP, select_rows
 from conscan.phylo.tree import Tree
 from conscan.steps.genome import Genome
 from conscan.steps.recipe.entry import Entry, Section
@@ -45,10 +46,7 @@ def read_real_columns(
     if lacking := [name for name in tree.leaf_names if name not in species]:
         warnings = [message for message in warnings if listing(lacking) not in message]  # they are not pruned here
         warnings.append(f"{path} lacks {len(lacking):,} species, which are absent throughout: {listing(lacking)}.")
-    held = sample.result()[1]
-    codes = np.full((len(tree.leaves), held.shape[1]), ABSENT, np.uint8)
-    codes[[tree.leaf_names.index(name) for name in species]] = held
-    return codes, genome.reference, warnings
+    return select_rows(sample.result()[1], species, tree.leaf_names), genome.reference, warnings
 
 
 def _sites(section: Section, genome: Genome, with_insertions: bool) -> Iterator[tuple[str, Sites]]:
@@ -75,4 +73,5 @@ def _sites(section: Section, genome: Genome, with_insertions: bool) -> Iterator[
             empty &= not len(sites.positions)
             yield region.chrom, sites
     if empty:
-        raise ConscanError(why_no_sites(rule or source, counts) if source else "no two species share a column there.")
+        cause = why_no_sites(None if rule else source, counts) if source else "no two species share a column there."
+        raise ConscanError(cause)

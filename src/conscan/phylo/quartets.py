@@ -5,21 +5,18 @@ from typing import Any
 import numpy as np
 
 from conscan.accelerate import inline
-from conscan.accelerate.vector import maximum
-from conscan.phylo.messages import put
+from conscan.accelerate.vector import binary_scale, load, maximum
 
 
 @inline
-def put_all(array: np.ndarray, node: int, row: int, x: Any) -> None:
-    """The inverse of `conscan.phylo.messages.states`."""
-    put(array, node, row, x[0])
-    put(array, node, row + 1, x[1])
-    put(array, node, row + 2, x[2])
-    put(array, node, row + 3, x[3])
+def load_four(array: np.ndarray, offset: int, stride: int) -> Any:
+    first, second = load(array, offset), load(array, offset + stride)
+    return first, second, load(array, offset + 2 * stride), load(array, offset + 3 * stride)
 
 
 @inline
 def inner(x: Any, y: Any) -> Any:
+    """`y` may also be an array of four numbers."""
     return x[0] * y[0] + x[1] * y[1] + x[2] * y[2] + x[3] * y[3]
 
 
@@ -52,3 +49,10 @@ def over(x: Any, y: Any) -> Any:
 @inline
 def largest(x: Any) -> Any:
     return maximum(maximum(x[0], x[1]), maximum(x[2], x[3]))
+
+
+@inline
+def rescaled(x: Any) -> Any:
+    """`x` with its largest between 1 and 2, and the power of two that was taken out."""
+    factor, exponent = binary_scale(largest(x))
+    return scaled(x, factor), exponent
