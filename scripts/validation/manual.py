@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
+from contextlib import chdir
 from pathlib import Path
 
 from conscan.config.document import read_document
@@ -58,8 +59,12 @@ def _yaml(page: str, block: str, folder: Path) -> Finding:
     if "version" in document:
         outputs = ("genome.maf.gz", "--annotation", "genes.gtf") if "genome" in document else ("recipe.maf",)
         return _ran(page, folder, *CONSCAN, "simulate", "--recipe", path, "--output", *outputs)
+    for name in re.findall(r"data/[\w.]+(?=[}\s])", block):
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).touch()
     try:
-        Run.of(_REQUIRED | document, page, inputs_exist=False)
+        with chdir(folder):
+            Run.of(_REQUIRED | document, page, inputs_exist=False)
     except ConscanError as error:
         return Finding(str(error), False)
     return Finding(f"{page}: the configuration is valid")

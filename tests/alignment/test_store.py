@@ -1,17 +1,29 @@
+import gzip
 import struct
+from pathlib import Path
 
 import numpy as np
+import pysam
+import pytest
 import zstandard
 from hypothesis import given
 from hypothesis import strategies as st
 
 from conscan.alignment.blocks import Blocks
 from conscan.alignment.pages import decode_pages, encode_page
+from conscan.errors import ConscanError
+from conscan.formats.newick import parse_newick
 from conscan.phylo.codes import ABSENT
-from tests.stores import read_genome
+from conscan.steps import split
+from tests.stores import contents, read_genome, rows_of
 from tests.twins import maf as twin
 
 SPECIES = ["hs", "pt", "mm", "rn"]
+
+
+def save_bgzf(path, text):
+    with pysam.BGZFile(str(path), "wb") as file:
+        file.write(text)
 
 
 def test_a_page_of_version_1_keeps_its_layout():
@@ -38,3 +50,30 @@ def test_a_tile_knows_its_present_rows(tmp_path, seed, selected, masked):
         np.testing.assert_array_equal(tile.present, present.sum(0))
         others = present[[name != "hs" for name in selected]]
         np.testing.assert_array_equal(tile.scorable, others.any(0)[tile.reference_columns])
+
+
+@pytest.mark.parametrize(
+    "save", [Path.write_bytes, save_bgzf, lambda path, text: path.write_bytes(gzip.compress(text))]
+)
+def test_a_command_reads_the_same_on_any_number_of_threads(tmp_path, monkeypatch, save):
+    monkeypatch.setattr(split, "_LEAST_TO_CUT", 0)
+    text = twin.format_blocks(twin.random_blocks(np.random.default_rng(1), SPECIES, 1500, overlapping=True)).encode()
+    tree, path = parse_newick(f"({','.join(SPECIES)})"), tmp_path / "a.maf"
+
+    def read(threads):
+        with split.temporary_genome(str(path), tree, "hs", "best", threads) as genome:
+            return contents(genome), genome.facts["counts"], genome.facts["warnings"]
+
+    save(path, text)
+    assert read(3) == read(1)
+    save(path, text + b"a\nnonsense\n")
+    lines = text.count(b"\n")
+    with pytest.raises(ConscanError, match=f"line {lines + 2}: this is not a MAF line"):
+        read(3)
+
+
+def test_a_block_without_rows_may_end_a_part(tmp_path):
+    text = "a\n" * 200 + "a\ns hs.chr1 0 1 + 9 A\ns pt.chr1 0 1 + 9 C\n"
+    assert rows_of(read_genome(tmp_path, "##maf version=1\n" + text, SPECIES, parts=3)) == ["A", "C"]
+    with pytest.raises(ConscanError, match="ends in the middle of a block"):
+        read_genome(tmp_path, "##maf version=1\n" + text + "a\n", SPECIES, parts=3)

@@ -62,11 +62,17 @@ class MafReader:
         return [name for name, seen in zip(self.rules.species, self._seen, strict=True) if seen]
 
     def batches(
-        self, reads: Iterable[bytes], source: str, default_chrom: str, lines_before: Callable[[], int] = int
+        self,
+        reads: Iterable[bytes],
+        source: str,
+        default_chrom: str,
+        lines_before: Callable[[], int] = int,
+        ends_file: bool = True,
     ) -> Iterator[tuple[np.ndarray, Blocks]]:
         """Each block's chromosome number, and the blocks, a few megabytes at a time.
 
         `default_chrom` is for a reference row that names no contig. `lines_before` is called only for an error.
+        Only where the text `ends_file` is a last block without rows a sign of truncation.
         """
         self._source, self._default_chrom, self._lines_before = source, default_chrom, lines_before
         self._state[f.LINE] = 0
@@ -91,7 +97,7 @@ class MafReader:
         last = _last_block(text, 0)
         no_rows = _BLOCK_LINE.match(text, last) is not None and not re.search(rb"[\r\n][ \t]*[se]\s", text[last:])
         yield from self._parse(text, len(text))
-        if no_rows or _is_cut_short(unterminated):
+        if (no_rows and ends_file) or _is_cut_short(unterminated):
             self._state[f.LINE] -= 1
             raise self._error(f"the file ends in the middle of a block. {_TRUNCATED}")
 

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
+from functools import partial
 from typing import BinaryIO
 
 from conscan.atomic import StrPath
@@ -15,19 +16,27 @@ _BGZF_HEADER = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\x00BC\x02\x00(..)", re.DOT
 
 def read_part(path: StrPath, part: int = 0, parts: int = 1) -> Generator[bytes, None, None]:
     """The text of the blocks that start in this part of the file. Other compressions are all in part 0."""
-    if parts > 1:
+    if parts > 1 and (slicer := _slicer(path)):
         with open_raw(path) as raw:
-            head, size = raw.peek(4096), os.fstat(raw.fileno()).st_size
-            is_bgzf = _BGZF_HEADER.match(head) is not None
-            if is_bgzf or re.match(rb"[#at\s][\t-\r -~]{8}", head):
-                start, stop = size * part // parts, size * (part + 1) // parts
-                yield from _between_blocks(
-                    _bgzf(raw, path, start, stop) if is_bgzf else _plain(raw, start, stop), part == 0
-                )
-                return
+            size = os.fstat(raw.fileno()).st_size
+            yield from _between_blocks(slicer(raw, size * part // parts, size * (part + 1) // parts), part == 0)
+        return
     if part == 0:
         with open_bytes(path) as stream:
             yield from iter(lambda: stream.read(READ_SIZE), b"")
+
+
+def is_sliceable(path: StrPath) -> bool:
+    """Whether the file can be read from the middle."""
+    return _slicer(path) is not None
+
+
+def _slicer(path: StrPath) -> Callable[[BinaryIO, int, int], Iterator[tuple[bytes, bool]]] | None:
+    with open_raw(path) as raw:
+        head = raw.read(4096)
+    if _BGZF_HEADER.match(head):
+        return partial(_bgzf, path)
+    return _plain if re.match(rb"[#at\s][\t-\r -~]{8}", head) else None
 
 
 def _plain(raw: BinaryIO, start: int, stop: int) -> Iterator[tuple[bytes, bool]]:
@@ -38,7 +47,7 @@ def _plain(raw: BinaryIO, start: int, stop: int) -> Iterator[tuple[bytes, bool]]
         start += len(data)
 
 
-def _bgzf(raw: BinaryIO, path: StrPath, start: int, stop: int) -> Iterator[tuple[bytes, bool]]:
+def _bgzf(path: StrPath, raw: BinaryIO, start: int, stop: int) -> Iterator[tuple[bytes, bool]]:
     """As `_plain`, from the first BGZF block at or after `start`."""
     from isal import isal_zlib
 
