@@ -1,7 +1,9 @@
 """Timing whole processes, and the findings that benchmarks and validations report."""
 
 import json
+import math
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -50,6 +52,12 @@ def measure(
             sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr.decode(errors='replace')[-3000:]}")
         user, system, kilobytes = map(float, usage.read().split())
     return Usage(user + system, wall, kilobytes / 1024, units)
+
+
+def logged(log: Path) -> Usage:
+    """What a job of the workflow took, by the last line of its log, which does not give the memory."""
+    wall, cpu = map(float, re.findall(r"finished in ([\d.]+) s, with ([\d.]+) s of CPU", log.read_text())[-1])
+    return Usage(cpu, wall, math.nan)
 
 
 def run_workflow(folder: Path, cores: int, *options: str, **config: object) -> tuple[Usage, Path]:

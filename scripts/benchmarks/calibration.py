@@ -1,19 +1,18 @@
 """What calibration costs: on the example, and on a genome eighty times the size of another."""
 
 import json
-import re
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from scripts.measure import CONSCAN, Finding, measure
+from scripts.measure import CONSCAN, Finding, logged, measure
 from scripts.workloads import human100
 
 
 def _seconds(results: Path) -> dict[str, float]:
     """The CPU time of each calibration job, start-up included, from its log."""
     logs = (results / "logs/calibrate").rglob("*.log")
-    return {log.stem: float(re.findall(r"([\d.]+) s of CPU time", log.read_text())[-1]) for log in logs}
+    return {log.stem: logged(log).cpu for log in logs}
 
 
 def case_example(folder: Path) -> Iterator[Finding]:

@@ -3,10 +3,12 @@
 import gzip
 import re
 import shutil
+import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +19,11 @@ from conscan.config.snakefile import EXAMPLE
 from conscan.formats.maf.slices import read_part
 from conscan.formats.mod import read_model, write_model
 from conscan.formats.newick import read_tree
-from scripts.measure import CONSCAN, Finding, Usage, measure, run_workflow
+from scripts.measure import CONSCAN, Finding, Usage, logged, measure, run_workflow
 from scripts.workloads import HUMAN100_MODEL, Workload, full, human100
 from tests.support import SHARED
+
+_TURNS = 1, 2, 2, 1, 1, 2
 
 
 def _copies(work: Workload, count: int) -> list[Path]:
@@ -47,38 +51,56 @@ def case_example(folder: Path) -> Iterator[Finding]:
     )
 
 
-def case_threads(folder: Path) -> Iterator[Finding]:
-    """One scoring job, from the store to its compressed sections."""
-    work = human100(folder, 4_000_000)
-    config = {"reference": "hg38", "neutral": {"model": work.model}, "tracks": {"phyloP": {"method": "phylop"}}}
-    seconds = []
-    for threads in (1, 2):
-        options = "--set-threads", f"score={threads}", "--", "results/set/tracks/phyloP.bw"
-        _, results = run_workflow(
-            folder / "scaling", 2, *options, alignment=_copies(work, 12), chunk_size=10**8, **config
-        )
-        seconds.append(
-            float(re.findall(r"finished in ([\d.]+) s", (results / "logs/score/phyloP/0.log").read_text())[0])
-        )
-    gain = seconds[0] / seconds[1]
-    yield Finding(
-        f"a 48 Mb scoring job: {seconds[0]} s on one thread, {seconds[1]} s on two: {gain:.2f} times", gain >= 1.7
+def _two_cores(work: str, run: Callable[[int], Usage]) -> Finding:
+    """Runs on one core and on two take turns, since a shared machine's speed drifts. The gain is that of their sums."""
+    runs: dict[int, list[Usage]] = {1: [], 2: []}
+    for cores in _TURNS:
+        runs[cores].append(run(cores))
+    wall, cpu = ({n: sum(getattr(usage, key) for usage in runs[n]) for n in runs} for key in ("wall", "cpu"))
+    pairs = ", ".join(f"{one.wall:.1f} s against {two.wall:.1f} s" for one, two in zip(*runs.values(), strict=True))
+    return Finding(
+        f"{work}: {wall[1] / wall[2]:.2f} times (target 1.7) from {pairs}; {cpu[2] / wall[2]:.2f} cores were busy, "
+        f"with {cpu[2] / cpu[1]:.2f} times the CPU time",
+        wall[1] / wall[2] >= 1.7,
     )
+
+
+def case_threads(folder: Path) -> Iterator[Finding]:
+    """One scoring job, from its start to its compressed sections on disk; and a command, from MAF text to wig."""
+    work = human100(folder, 4_000_000)
+    files = _copies(work, 12)
+
+    def job(method: str, threads: int) -> Usage:
+        options = "--set-threads", f"score={threads}", "--", "results/set/work/tracks/track/0.part"
+        config = {"reference": "hg38", "neutral": {"model": work.model}, "tracks": {"track": {"method": method}}}
+        _, results = run_workflow(folder / "scaling", 2, *options, alignment=files, chunk_size=10**8, **config)
+        return logged(results / "logs/score/track/0.log")
+
+    for method in ("phylop", "phastcons"):
+        yield _two_cores(f"a {method} job of 48 Mb", partial(job, method))
+    with tempfile.NamedTemporaryFile(dir=folder, suffix=".maf") as maf:
+        maf.writelines(zstandard.decompress(path.read_bytes()) for path in files[:6])
+        maf.flush()
+        command = *CONSCAN, "phylop", "--method", "LRT", "--mode", "CONACC", "--wig-scores", work.model, maf.name
+        yield _two_cores("conscan phylop on 24 Mb", lambda threads: measure(*command, "--threads", threads))
+
+
+def case_jobs(folder: Path) -> Iterator[Finding]:
+    """phyloP and phastCons, from compressed MAF to the report."""
+    work = human100(folder, 4_000_000)
+    yield _two_cores("the workflow on 100 Mb", partial(_scan, folder, work, "hg38", _copies(work, 25)))
 
 
 def case_genome_size(folder: Path) -> Iterator[Finding]:
-    """phyloP and phastCons, from compressed MAF to the report."""
     work = human100(folder, 4_000_000)
-    small, two, one = (
-        _scan(folder, work, "hg38", _copies(work, count), cores) for count, cores in ((2, 1), (25, 2), (25, 1))
-    )
-    growth, gain = (one.cpu / one.units) / (small.cpu / small.units), one.wall / two.wall
-    yield Finding(f"8 Mb: {small}; 100 Mb: {one}; time a base {growth:.2f} times", growth <= 1 and one.megabytes < 2000)
-    yield Finding(f"100 Mb: {one.wall:.1f} s on one core, {two.wall:.1f} s on two: {gain:.2f} times", gain >= 1.7)
+    small, large = (_scan(folder, work, "hg38", _copies(work, count)) for count in (2, 25))
+    growth = (large.cpu / large.units) / (small.cpu / small.units)
+    met = growth <= 1 and large.megabytes < 2000
+    yield Finding(f"8 Mb: {small}; 100 Mb: {large}; time a base {growth:.2f} times", met)
     stages: Counter[str] = Counter()
     for log in (logs := folder / "scaling/results/set/logs").rglob("*.log"):
         stage = "/".join(log.relative_to(logs).with_suffix("").parts[: 2 if log.parts[-3] == "score" else 1])
-        stages[stage] += float(re.findall(r"([\d.]+) s of CPU", log.read_text())[-1])
+        stages[stage] += logged(log).cpu
     yield Finding(
         "CPU seconds by stage at 100 Mb: " + ", ".join(f"{name} {cpu:.1f}" for name, cpu in stages.most_common())
     )
