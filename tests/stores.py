@@ -1,13 +1,18 @@
 """Reading alignment files through the real split and plan steps."""
 
-import numpy as np
+import pysam
 
-from conscan.phylo.codes import LETTERS
 from conscan.steps.genome import Genome
 from conscan.steps.plan import plan_genome
 from conscan.steps.split import split
+from tests.support import as_text
 
-_LETTERS = np.frombuffer(LETTERS.encode(), np.uint8)
+
+def save_bgzf(path, text, block=60_000):
+    with pysam.BGZFile(str(path), "wb") as file:
+        for start in range(0, len(text), block):
+            file.write(text[start : start + block])
+            file.flush()
 
 
 def read_genome(folder, files, species, reference=None, duplicates="best", parts=1, rename=None, exclude=(), **choices):
@@ -37,7 +42,7 @@ def contents(genome, species=None):
         (
             tile.chrom,
             tile.start,
-            [row.tobytes().decode() for row in _LETTERS[tile.codes]],
+            [as_text(row) for row in tile.codes],
             tile.reference_columns.tolist(),
         )
         for region in genome.regions()

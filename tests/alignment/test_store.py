@@ -3,7 +3,6 @@ import struct
 from pathlib import Path
 
 import numpy as np
-import pysam
 import pytest
 import zstandard
 from hypothesis import given
@@ -15,15 +14,10 @@ from conscan.errors import ConscanError
 from conscan.formats.newick import parse_newick
 from conscan.phylo.codes import ABSENT
 from conscan.steps import split
-from tests.stores import contents, read_genome, rows_of
+from tests.stores import contents, read_genome, rows_of, save_bgzf
 from tests.twins import maf as twin
 
 SPECIES = ["hs", "pt", "mm", "rn"]
-
-
-def save_bgzf(path, text):
-    with pysam.BGZFile(str(path), "wb") as file:
-        file.write(text)
 
 
 def test_a_page_of_version_1_keeps_its_layout():

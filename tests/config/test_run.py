@@ -130,8 +130,8 @@ def test_init_reads_a_glob_as_the_configuration_does(folder):
 
 def test_large_files_are_cut_and_small_ones_packed(folder):
     for name, head in (
-        ("plain", b"##maf"),
-        ("bgzf", b"\x1f\x8b\x08\x04" + bytes(8) + b"BC"),
+        ("plain", b"##maf version=1\n"),
+        ("bgzf", b"\x1f\x8b\x08\x04" + bytes(6) + b"\x06\x00BC\x02\x00\x1b\x00"),
         ("gzip", b"\x1f\x8b\x08\0"),
     ):
         with open(name, "wb") as sparse:

@@ -3,7 +3,6 @@ import gzip
 import lzma
 
 import numpy as np
-import pysam
 import pytest
 import zstandard
 from hypothesis import given
@@ -11,7 +10,7 @@ from hypothesis import strategies as st
 
 from conscan.errors import ConscanError
 from conscan.formats.maf import reader, slices
-from tests.stores import contents, read_genome, rows_of
+from tests.stores import contents, read_genome, rows_of, save_bgzf
 from tests.support import shared
 from tests.twins import maf as twin
 
@@ -39,14 +38,6 @@ def assert_like_twin(genome, blocks, species, reference, rule="best"):
     assert genome.facts["counts"]["reference bases read"] == sum(map(len, expected.values()))
 
 
-def bgzf(folder, text, block=500):
-    with pysam.BGZFile(str(folder / "packed.gz"), "wb") as handle:
-        for start in range(0, len(text), block):
-            handle.write(text[start : start + block])
-            handle.flush()
-    return (folder / "packed.gz").read_bytes()
-
-
 @given(st.integers(0, 2**32), st.booleans())
 def test_random_alignments_match_the_twin(tmp_path, seed, overlapping):
     blocks = twin.random_blocks(np.random.default_rng(seed), SPECIES, 30, overlapping)
@@ -68,7 +59,11 @@ def test_blocks_longer_than_a_tile_and_than_a_read(tmp_path, monkeypatch):
 def test_parts_of_a_file_add_up_to_the_whole(tmp_path, seed, parts, packed, line_end):
     text = twin.format_blocks(twin.random_blocks(np.random.default_rng(seed), SPECIES, 12, longest=20)).encode()
     text = text.replace(b"\n", line_end)
-    (path := tmp_path / "a.maf").write_bytes(bgzf(tmp_path, text, 1 + seed % 300) if packed else text)
+    path = tmp_path / "a.maf"
+    if packed:
+        save_bgzf(path, text, 1 + seed % 300)
+    else:
+        path.write_bytes(text)
     pieces = [b"".join(slices.read_part(path, part, parts)) for part in range(parts)]
     assert b"".join(pieces) == text
     assert all(piece.startswith(b"a ") for piece in pieces[1:] if piece)

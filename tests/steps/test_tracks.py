@@ -130,12 +130,12 @@ def test_a_full_disk_leaves_no_half_written_file(tmp_path, long_alignment, monke
 
 def test_a_damaged_store_is_an_error(tmp_path, long_alignment, monkeypatch):
     def damaging(*arguments):
-        write_store(*arguments)
+        real_split(*arguments)
         with open(arguments[5], "r+b") as store:
             store.seek(5000)
             store.write(b"oops")
 
-    write_store = split.split
+    real_split = split.split
     monkeypatch.setattr(split, "split", damaging)
     with pytest.raises(ConscanError, match="column store is missing or damaged"):
         run_steps(tmp_path, long_alignment, MODEL, tracks=TRACKS)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from conscan.config.methods import METHODS
+from conscan.sliceable import slicing
 
 #: Bytes on disk that one split job reads. A larger file is cut if it can be, and smaller ones are packed.
 _PLAIN_PART, _COMPRESSED_PART = 2 << 30, 256 << 20
@@ -32,10 +33,8 @@ class SplitJob(NamedTuple):
 
 def _parts(path: str, size: int) -> int:
     with open(path, "rb") as handle:
-        head = handle.read(16)
-    if head.startswith(b"\x1f\x8b\x08\x04") and head[12:14] == b"BC":
-        return math.ceil(size / _COMPRESSED_PART)
-    return math.ceil(size / _PLAIN_PART) if head.startswith((b"#", b"a", b"track")) else 1
+        kind = slicing(handle)
+    return math.ceil(size / (_PLAIN_PART if kind == "plain" else _COMPRESSED_PART)) if kind else 1
 
 
 def split_jobs(files: Sequence[str]) -> dict[str, SplitJob]:

@@ -8,10 +8,10 @@ from typing import BinaryIO
 
 from conscan.atomic import StrPath
 from conscan.formats.text import damaged, open_bytes, open_raw
+from conscan.sliceable import BGZF_HEADER, slicing
 
 READ_SIZE = 2 << 20
 _BLOCK_START = re.compile(rb"\na\s")
-_BGZF_HEADER = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\x00BC\x02\x00(..)", re.DOTALL)
 
 
 def read_part(path: StrPath, part: int = 0, parts: int = 1) -> Generator[bytes, None, None]:
@@ -33,10 +33,10 @@ def is_sliceable(path: StrPath) -> bool:
 
 def _slicer(path: StrPath) -> Callable[[BinaryIO, int, int], Iterator[tuple[bytes, bool]]] | None:
     with open_raw(path) as raw:
-        head = raw.read(4096)
-    if _BGZF_HEADER.match(head):
+        kind = slicing(raw)
+    if kind == "bgzf":
         return partial(_bgzf, path)
-    return _plain if re.match(rb"[#at\s][\t-\r -~]{8}", head) else None
+    return _plain if kind else None
 
 
 def _plain(raw: BinaryIO, start: int, stop: int) -> Iterator[tuple[bytes, bool]]:
@@ -53,9 +53,9 @@ def _bgzf(path: StrPath, raw: BinaryIO, start: int, stop: int) -> Iterator[tuple
 
     raw.seek(start)
     window = raw.read(3 << 16)  # a block is at most 64 KiB
-    for header in _BGZF_HEADER.finditer(window):
+    for header in BGZF_HEADER.finditer(window):
         following = header.start() + int.from_bytes(header[1], "little") + 1
-        if following >= len(window) or _BGZF_HEADER.match(window, following):
+        if following >= len(window) or BGZF_HEADER.match(window, following):
             start += header.start()
             break
     else:
@@ -63,7 +63,7 @@ def _bgzf(path: StrPath, raw: BinaryIO, start: int, stop: int) -> Iterator[tuple
     raw.seek(start)
     while head := raw.read(18):
         try:
-            found = _BGZF_HEADER.match(head)
+            found = BGZF_HEADER.match(head)
             if not found:
                 raise isal_zlib.error("it is not BGZF throughout")
             member = head + raw.read(max(int.from_bytes(found[1], "little") - 17, 0))
