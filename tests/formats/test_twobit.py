@@ -59,7 +59,7 @@ def test_a_large_file_has_long_offsets(tmp_path, monkeypatch):
         (b">a\nAC\n>a\nAC\n", "a.fa, line 3: the name 'a' is empty or repeated"),
         (b">\nAC\n", "a.fa, line 1: the name '' is empty"),
         (b">" + b"x" * 256 + b"\nAC\n", "2bit cannot hold 'xxx"),
-        (gzip.compress(b">a\n" + b"ACGT" * 1000)[:-12], "truncated"),
+        (gzip.compress(b">a\n" + b"ACGT" * 1000, mtime=0)[:-12], "truncated"),
     ],
 )
 def test_bad_input_is_refused_and_leaves_nothing(tmp_path, content, message):
