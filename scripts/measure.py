@@ -5,10 +5,12 @@ import math
 import os
 import re
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -52,6 +54,16 @@ def measure(
             sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr.decode(errors='replace')[-3000:]}")
         user, system, kilobytes = map(float, usage.read().split())
     return Usage(user + system, wall, kilobytes / 1024, units)
+
+
+def in_turns(*runs: Callable[[], Usage]) -> list[Usage]:
+    """The mean of five turns of each run. A single run of a few seconds can be a third off on a shared machine."""
+
+    def mean(usages: tuple[Usage, ...]) -> Usage:
+        cpu, wall = (statistics.fmean(getattr(usage, key) for usage in usages) for key in ("cpu", "wall"))
+        return Usage(cpu, wall, max(usage.megabytes for usage in usages), usages[0].units)
+
+    return [mean(usages) for usages in zip(*([run() for run in runs] for _ in range(5)), strict=True)]
 
 
 def logged(log: Path) -> Usage:

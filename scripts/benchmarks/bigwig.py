@@ -14,7 +14,7 @@ from conscan.formats.bbi.trees import BLOCK, locus
 from conscan.formats.bbi.zoom import SUMMARY
 from conscan.formats.bigwig import encode_piece, write_bigwig
 from conscan.formats.bigwig.piece import Piece, ZoomPart
-from scripts.measure import Finding, Ratio, Usage, measure
+from scripts.measure import Finding, Ratio, Usage, in_turns, measure
 
 PIECE = 1_000_000
 GENOME = {f"chr{number:02}": 125 * PIECE for number in range(1, 25)}
@@ -92,7 +92,7 @@ def _reads_back(path: Path, chrom: str, start: int, values: np.ndarray) -> bool:
 def case_writing(folder: Path) -> Iterator[Ratio | Finding]:
     values, ours, theirs = scores(folder, 20 * PIECE), folder / "conscan.bw", folder / "pybigwig.bw"
     _run("with_conscan", scores(folder, PIECE), ours)
-    usage, peer = _run("with_conscan", values, ours), _run("with_pybigwig", values, theirs)
+    usage, peer = in_turns(lambda: _run("with_conscan", values, ours), lambda: _run("with_pybigwig", values, theirs))
     yield Ratio("bigWig of 20 million bases", usage, "pyBigWig", peer, target=3)
     yield Finding(
         f"{ours.stat().st_size / 1e6:.1f} MB, pyBigWig's {theirs.stat().st_size / 1e6:.1f} MB; every value reads back",

@@ -14,7 +14,7 @@ import numpy as np
 from conscan.formats.mod import read_model
 from conscan.formats.newick import format_newick
 from conscan.phylo.sampling import sample_columns
-from scripts.measure import CONSCAN, Finding, Ratio, measure
+from scripts.measure import CONSCAN, Finding, Ratio, in_turns, measure
 from scripts.workloads import HUMAN100_MODEL
 from tests.support import as_fasta
 
@@ -33,18 +33,20 @@ def case_rev(folder: Path) -> Iterator[Ratio | Finding]:
     flags = "--tree", tree, "--subst-mod", "REV", "--out-root", folder / "fit"
     measure(*CONSCAN, "fit", *flags, part)
     reached = read_model(folder / "fit.mod").log_likelihood
-    ours = measure(*CONSCAN, "fit", *flags, whole, units=SITES)
+    iqtree_flags = "-te", tree, "-m", "GTR+F", "-T", 1, "-seed", 1, "--prefix", folder / "fit", "-redo", "-quiet"
+    ours, phylofit, iqtree = in_turns(
+        lambda: measure(*CONSCAN, "fit", *flags, whole, units=SITES),
+        lambda: measure("phyloFit", "--EM", "--precision", "MED", *flags, part, units=PEER_SITES),
+        lambda: measure("iqtree2", "-s", part, *iqtree_flags, units=PEER_SITES),
+    )
     work = f"REV fit, 100 species and {SITES:,} sites"
 
     def likelihoods(name: str, theirs: float) -> Finding:
         text = f"log-likelihood of {PEER_SITES:,} sites: conscan {reached:.3f}, {name} {theirs:.3f}"
         return Finding(text, reached >= theirs - 0.1)
 
-    phylofit = measure("phyloFit", "--EM", "--precision", "MED", *flags, part, units=PEER_SITES)
     yield Ratio(work, ours, "phyloFit --EM --precision MED", phylofit, target=30)
     yield likelihoods("phyloFit", read_model(folder / "fit.mod").log_likelihood)
-
-    flags = "-te", tree, "-m", "GTR+F", "-T", 1, "-seed", 1, "--prefix", folder / "fit", "-redo", "-quiet"
-    yield Ratio(work, ours, "IQ-TREE", measure("iqtree2", "-s", part, *flags, units=PEER_SITES))
+    yield Ratio(work, ours, "IQ-TREE", iqtree)
     report = (folder / "fit.iqtree").read_text()
     yield likelihoods("IQ-TREE", float(re.search(r"Log-likelihood of the tree: (\S+)", report)[1]))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from scripts.measure import CONSCAN, Ratio, measure
+from scripts.measure import CONSCAN, Ratio, in_turns, measure
 from scripts.workloads import HUMAN100_PHASTCONS_MODEL, human100
 
 
@@ -11,7 +11,9 @@ def case_scan(folder: Path) -> Iterator[Ratio]:
     whole, part = human100(folder, 4_000_000), human100(folder, 400_000)
     flags = "--rho", 0.3, "--target-coverage", 0.3, "--expected-length", 45, "--score", "--most-conserved"
     command = *flags, folder / "phastcons.bed"
-    peer = measure("phastCons", *command, part.maf, HUMAN100_PHASTCONS_MODEL, units=part.bases)
     measure(*CONSCAN, "phastcons", *command, part.maf, HUMAN100_PHASTCONS_MODEL)
-    ours = measure(*CONSCAN, "phastcons", *command, whole.maf, HUMAN100_PHASTCONS_MODEL, units=whole.bases)
+    ours, peer = in_turns(
+        lambda: measure(*CONSCAN, "phastcons", *command, whole.maf, HUMAN100_PHASTCONS_MODEL, units=whole.bases),
+        lambda: measure("phastCons", *command, part.maf, HUMAN100_PHASTCONS_MODEL, units=part.bases),
+    )
     yield Ratio("phastCons, scores and elements", ours, "phastCons", peer, 25, max_megabytes=2000)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from conscan.formats.mod import read_model
-from scripts.measure import CONSCAN, Ratio, measure
+from scripts.measure import CONSCAN, Ratio, in_turns, measure
 from scripts.workloads import HUMAN100_MODEL, Workload, full, human100
 
 _BASES = 4_000_000
@@ -14,8 +14,11 @@ def _ratio(work: str, large: Workload, small: Workload, target: float | None, *f
     """PHAST is timed on the `small` workload."""
     flags = (*flags, "--mode", "CONACC", "--wig-scores")
     measure(*CONSCAN, "phylop", *flags, small.model, small.maf)
-    ours = measure(*CONSCAN, "phylop", *flags, large.model, large.maf, units=large.bases)
-    return Ratio(work, ours, "phyloP", measure("phyloP", *flags, small.model, small.maf, units=small.bases), target)
+    ours, peer = in_turns(
+        lambda: measure(*CONSCAN, "phylop", *flags, large.model, large.maf, units=large.bases),
+        lambda: measure("phyloP", *flags, small.model, small.maf, units=small.bases),
+    )
+    return Ratio(work, ours, "phyloP", peer, target)
 
 
 def _primates() -> str:

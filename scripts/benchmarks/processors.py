@@ -2,9 +2,10 @@
 
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
-from scripts.measure import CONSCAN, Finding, Ratio, measure
+from scripts.measure import CONSCAN, Finding, Ratio, in_turns, measure
 from scripts.workloads import human100
 from tests.support import REPOSITORY
 
@@ -17,16 +18,17 @@ _PHYLOP = "--method", "LRT", "--mode", "CONACC", "--wig-scores"
 
 def case_speed(folder: Path) -> Iterator[Ratio]:
     whole, part = human100(folder, 4_000_000), human100(folder, 5000)
-    peer = measure("phyloP", *_PHYLOP, part.model, part.maf, units=part.bases)
+    peer = partial(measure, "phyloP", *_PHYLOP, part.model, part.maf, units=part.bases)
     for name, target in _TARGETS.items():
-        measure(*CONSCAN, "phylop", *_PHYLOP, part.model, part.maf, **target)
-        ours = measure(*CONSCAN, "phylop", *_PHYLOP, whole.model, whole.maf, units=whole.bases, **target)
-        yield Ratio(f"phyloP LRT, {name}", ours, "phyloP", peer)
+        phylop = partial(measure, *CONSCAN, "phylop", *_PHYLOP, **target)
+        phylop(part.model, part.maf)
+        ours, theirs = in_turns(partial(phylop, whole.model, whole.maf, units=whole.bases), peer)
+        yield Ratio(f"phyloP LRT, {name}", ours, "phyloP", theirs)
 
 
 def case_accuracy(folder: Path) -> Iterator[Finding]:
-    """The tests of every kernel, against its twin and its peer. `measure` stops at a failure."""
-    tests = [f"tests/{part}" for part in ("phylo", "formats", "methods", "peers")]
+    """Every test but the workflow's, so each kernel against its twin and its peer. `measure` stops at a failure."""
+    tests = "tests", "--ignore=tests/workflow"
     for name, target in _TARGETS.items():
         measure(
             sys.executable, "-m", "pytest", "-q", "-n", 2, *tests, stdout=folder / "tests.txt", cwd=REPOSITORY, **target
