@@ -14,7 +14,8 @@ print(answer(1), sum(answer.stats.cache_hits.values()))
 
 
 def start(folder, **environment):
-    environment = os.environ | {"CONSCAN_CACHE": str(folder / "cache")} | environment
+    native = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_CPU_")}
+    environment = native | {"CONSCAN_CACHE": str(folder / "cache")} | environment
     return subprocess.Popen([sys.executable, folder / "program.py"], stdout=subprocess.PIPE, text=True, env=environment)
 
 
