@@ -174,7 +174,7 @@ def nucleotide_recovery(length, folder, precision="MED"):
     write_model(Path(folder, "true.mod"), truth)
     _simulate(f"model: {Path(folder, 'true.mod')}\nlength: {length}\nindels: {{rate: 0.03}}", folder)
     options = ["--tree", re.sub(r":[\d.]+", "", tree), "--nrates", 4, "--precision", precision]
-    peer("phyloFit", "--quiet", *options, "simulated.fa", cwd=folder)
+    peer("phyloFit", "--quiet", "--seed", 1, *options, "simulated.fa", cwd=folder)
     return truth, read_model(Path(folder, "phyloFit.mod"))
 
 
