@@ -15,6 +15,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 CONSCAN = (sys.executable, "-m", "conscan")
+#: The flags of the usual phyloP track, in conscan and in PHAST.
+LRT_FLAGS = "--method", "LRT", "--mode", "CONACC", "--wig-scores"
 
 
 @dataclass(frozen=True)

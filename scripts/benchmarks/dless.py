@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from conscan.formats.mod import read_model
-from scripts.measure import CONSCAN, Finding, Ratio, measure
+from scripts.measure import CONSCAN, LRT_FLAGS, Finding, Ratio, measure
 from scripts.workloads import ZOONOMIA_MODEL, full, human100
 from tests.support import SHARED
 
@@ -13,8 +13,7 @@ _COMMAND = *CONSCAN, "dless", "--target-coverage", 0.06, "--expected-length", 20
 
 def _against_phylop(folder: Path, work: str, *flags: object) -> Ratio:
     whole, part = human100(folder, 4_000_000), human100(folder, 5000)
-    test = "--method", "LRT", "--mode", "CONACC", "--wig-scores"
-    peer = measure("phyloP", *test, part.model, part.maf, units=part.bases)
+    peer = measure("phyloP", *LRT_FLAGS, part.model, part.maf, units=part.bases)
     command = *_COMMAND, *flags
     measure(*command, part.maf, part.model)
     ours = measure(*command, whole.maf, whole.model, units=whole.bases)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from scripts.measure import CONSCAN, Finding, Ratio, in_turns, measure
+from scripts.measure import CONSCAN, LRT_FLAGS, Finding, Ratio, in_turns, measure
 from scripts.workloads import human100
 from tests.support import REPOSITORY
 
@@ -13,14 +13,13 @@ _TARGETS = {
     "AVX2": {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2"},
     "generic": {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""},
 }
-_PHYLOP = "--method", "LRT", "--mode", "CONACC", "--wig-scores"
 
 
 def case_speed(folder: Path) -> Iterator[Ratio]:
     whole, part = human100(folder, 4_000_000), human100(folder, 5000)
-    peer = partial(measure, "phyloP", *_PHYLOP, part.model, part.maf, units=part.bases)
+    peer = partial(measure, "phyloP", *LRT_FLAGS, part.model, part.maf, units=part.bases)
     for name, target in _TARGETS.items():
-        phylop = partial(measure, *CONSCAN, "phylop", *_PHYLOP, **target)
+        phylop = partial(measure, *CONSCAN, "phylop", *LRT_FLAGS, **target)
         phylop(part.model, part.maf)
         ours, theirs = in_turns(partial(phylop, whole.model, whole.maf, units=whole.bases), peer)
         yield Ratio(f"phyloP LRT, {name}", ours, "phyloP", theirs)

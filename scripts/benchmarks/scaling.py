@@ -19,7 +19,7 @@ from conscan.config.snakefile import EXAMPLE
 from conscan.formats.maf.slices import read_part
 from conscan.formats.mod import read_model, write_model
 from conscan.formats.newick import read_tree
-from scripts.measure import CONSCAN, Finding, Usage, logged, measure, run_workflow
+from scripts.measure import CONSCAN, LRT_FLAGS, Finding, Usage, logged, measure, run_workflow
 from scripts.workloads import HUMAN100_MODEL, Workload, full, human100
 from tests.support import SHARED
 
@@ -35,9 +35,9 @@ def _copies(work: Workload, count: int) -> list[Path]:
     return paths
 
 
-def _scan(folder: Path, work: Workload, reference: str, files: list[Path], cores: int = 1, **config: object) -> Usage:
+def _scan(folder: Path, work: Workload, reference: str, files: list[Path], cores: int = 1) -> Usage:
     usage, _ = run_workflow(
-        folder / "scaling", cores, reference=reference, alignment=files, neutral={"model": work.model}, **config
+        folder / "scaling", cores, reference=reference, alignment=files, neutral={"model": work.model}
     )
     return replace(usage, units=work.bases * len(files))
 
@@ -81,7 +81,7 @@ def case_threads(folder: Path) -> Iterator[Finding]:
     with tempfile.NamedTemporaryFile(dir=folder, suffix=".maf") as maf:
         maf.writelines(zstandard.decompress(path.read_bytes()) for path in files[:6])
         maf.flush()
-        command = *CONSCAN, "phylop", "--method", "LRT", "--mode", "CONACC", "--wig-scores", work.model, maf.name
+        command = *CONSCAN, "phylop", *LRT_FLAGS, work.model, maf.name
         yield _two_cores("conscan phylop on 24 Mb", lambda threads: measure(*command, "--threads", threads))
 
 

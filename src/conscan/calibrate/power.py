@@ -7,8 +7,9 @@ import numpy as np
 
 from conscan.calibrate.nulls import site_scores
 from conscan.calibrate.roc import roc
-from conscan.calibrate.scenarios import COMPLETE, Scenario, elements_in
+from conscan.calibrate.scenarios import Scenario, elements_in
 from conscan.calibrate.template import Pool
+from conscan.config.calibration import COMPLETE
 from conscan.config.methods.phylop import TESTS, PhyloPOptions
 from conscan.errors import ConscanError
 from conscan.methods.phylop.scorer import PhyloP

@@ -6,12 +6,12 @@ import numpy as np
 
 from conscan.alignment.columns import Columns
 from conscan.calibrate.template import Pool
+from conscan.config.calibration import COMPLETE, GAMMA, INDELS, MISSING
 from conscan.phylo.model import NeutralModel
 from conscan.phylo.tree import Tree
 from conscan.simulate import Indels, evolve
 from conscan.simulate.indels import NO_INDELS
 
-COMPLETE, MISSING, GAMMA, INDELS = "complete", "missing data", "gamma rates", "indels"
 _GAMMA_SHAPE, _GAMMA_CATEGORIES = 2.0, 4
 #: One indel to ten substitutions, two bases long on average.
 SCENARIO_INDELS = Indels(0.05, 0.05)

@@ -30,8 +30,7 @@ def _print_sites(scorer: WindowScorer, genome: Genome, args: argparse.Namespace,
         scored = np.flatnonzero(np.isfinite(sites[LOG_ODDS]))
         columns = sites[[*range(DETAILS, len(sites)), LOG_ODDS, TREE_LENGTH]][:, scored]
         rows = format_rows([piece.start + scored, *columns], [0] + [4] * len(columns))
-        prefix = f"\n{tables.text_cell(args.chrom or piece.chrom)}\t".encode()
-        return (b"\n" + rows).replace(b"\n", prefix)[1 : 1 - len(prefix)], counts
+        return tables.with_first_cell(tables.text_cell(args.chrom or piece.chrom), rows), counts
 
     out.write("\t".join(("chrom", "start", *scorer.details, "log_odds", "tree_length\n")).encode())
     for text, counts in map_pieces(table, genome.regions(), args.threads):

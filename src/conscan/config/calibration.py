@@ -7,6 +7,9 @@ from conscan.config.track import Track
 VERSION = 1
 BASE, WINDOW, FEATURE, ELEMENT = "base", "window", "feature", "element"
 CONSERVATION, ACCELERATION, EITHER = "conservation", "acceleration", "either"
+#: The two nulls, and the scenarios of power. The plots pick their rows by these names.
+PARAMETRIC, BOOTSTRAP = "parametric", "bootstrap"
+COMPLETE, MISSING, GAMMA, INDELS = "complete", "missing data", "gamma rates", "indels"
 _PHYLOP_SIDES = {
     "CON": {CONSERVATION: 1},
     "ACC": {ACCELERATION: 1},

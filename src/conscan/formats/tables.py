@@ -29,3 +29,9 @@ def cells(column: np.ndarray, for_spreadsheets: bool = True) -> list[str]:
 def lines(prefix: str, columns: Sequence[list[str]]) -> str:
     """One line a row, each starting with the cell `prefix`."""
     return "".join(f"{prefix}\t{row}\n" for row in map("\t".join, zip(*columns, strict=True)))
+
+
+def with_first_cell(cell: str, rows: bytes) -> bytes:
+    """Whole lines that are already formatted, each after `cell`."""
+    opening = f"{cell}\t".encode()
+    return opening + rows[:-1].replace(b"\n", b"\n" + opening) + b"\n" if rows else b""

@@ -45,7 +45,7 @@ class Findings:
 def report_page(found: Findings) -> str:
     neutral = dict(sorted(found.run["neutral"].items(), key=lambda item: item[0] != DEFAULT_GROUP))
     run, reference = {**found.run, "neutral": neutral}, found.run["alignment"]["reference"]
-    # A side output is empty where it does not apply, as non-coding elements are without an annotation.
+    # An empty side output is left out.
     layers = [layer for layer in found.layers if layer.file.count or not layer.output.suffix]
     numbers = {chrom: number for number, chrom in enumerate(found.chrom_sizes)}
     region = sample_locus(layers, found.chrom_sizes, found.regions, found.genes or {})

@@ -2,8 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Generator, Iterator
-from functools import partial
+from collections.abc import Generator, Iterator
 from typing import BinaryIO
 
 from conscan.atomic import StrPath
@@ -16,11 +15,14 @@ _BLOCK_START = re.compile(rb"\na\s")
 
 def read_part(path: StrPath, part: int = 0, parts: int = 1) -> Generator[bytes, None, None]:
     """The text of the blocks that start in this part of the file. Other compressions are all in part 0."""
-    if parts > 1 and (slicer := _slicer(path)):
+    if parts > 1:
         with open_raw(path) as raw:
-            size = os.fstat(raw.fileno()).st_size
-            yield from _between_blocks(slicer(raw, size * part // parts, size * (part + 1) // parts), part == 0)
-        return
+            if kind := slicing(raw):
+                size = os.fstat(raw.fileno()).st_size
+                start, stop = size * part // parts, size * (part + 1) // parts
+                reads = _bgzf(path, raw, start, stop) if kind == "bgzf" else _plain(raw, start, stop)
+                yield from _between_blocks(reads, part == 0)
+                return
     if part == 0:
         with open_bytes(path) as stream:
             yield from iter(lambda: stream.read(READ_SIZE), b"")
@@ -28,15 +30,8 @@ def read_part(path: StrPath, part: int = 0, parts: int = 1) -> Generator[bytes, 
 
 def is_sliceable(path: StrPath) -> bool:
     """Whether the file can be read from the middle."""
-    return _slicer(path) is not None
-
-
-def _slicer(path: StrPath) -> Callable[[BinaryIO, int, int], Iterator[tuple[bytes, bool]]] | None:
     with open_raw(path) as raw:
-        kind = slicing(raw)
-    if kind == "bgzf":
-        return partial(_bgzf, path)
-    return _plain if kind else None
+        return slicing(raw) is not None
 
 
 def _plain(raw: BinaryIO, start: int, stop: int) -> Iterator[tuple[bytes, bool]]:

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from conscan.config.calibration import ACCELERATION, BOOTSTRAP, COMPLETE, CONSERVATION, EITHER, MISSING, PARAMETRIC
+
 Row = dict[str, Any]
 _SHARES = {"y_limits": (0, 1)}
-_COMPLETE, _MISSING = "complete", "missing data"
 #: Rarer false positives are in the table, but too noisy to plot.
 _RAREST = 0.001
 
@@ -50,9 +51,9 @@ def false_positive_figures(rows: Sequence[Row]) -> Iterator[Figure]:
     def label(row: Row) -> str:
         return row["track"] + f", {row['unit']}s" * (units[row["track"]] > 1)
 
-    sources = {"parametric": "simulated from the neutral model", "bootstrap": "resampled from the neutral sites"}
+    sources = {PARAMETRIC: "simulated from the neutral model", BOOTSTRAP: "resampled from the neutral sites"}
     for null, source in sources.items():
-        for direction in ("conservation", "acceleration", "either"):
+        for direction in (CONSERVATION, ACCELERATION, EITHER):
             chosen = [row for row in _where(rows, null=null, direction=direction) if row.get("p", 0) >= _RAREST]
             if series := _lines(chosen, label, "p", "ratio"):
                 top = max(1.5, *(1.1 * y for line in series for y in line["y"]))
@@ -60,7 +61,7 @@ def false_positive_figures(rows: Sequence[Row]) -> Iterator[Figure]:
                 caption = (
                     f"On columns {source}. Above 1, p-values promise too much. At 0, no neutral score is so extreme."
                 )
-                title = f"False {'calls' if direction == 'either' else direction}, {null} null"
+                title = f"False {'calls' if direction == EITHER else direction}, {null} null"
                 yield Figure(f"false-{direction}-{null}", title, caption, chart)
 
 
@@ -73,18 +74,18 @@ def phylop_figures(rows: Sequence[Row], rates: Sequence[float]) -> Iterator[Figu
     whole = _where(rows, method="phylop", clade=None)
     axes: dict[str, Any] = {"x_label": "Rate, as a multiple of the neutral rate", "y_label": "Area under the ROC curve"}
     axes |= {"x_log": True, "y_limits": (0.5, 1)}
-    series = _lines(_where(whole, scenario=_COMPLETE, test="LRT"), _bases, "scale", "auc")
+    series = _lines(_where(whole, scenario=COMPLETE, test="LRT"), _bases, "scale", "auc")
     caption = "The likelihood ratio test on complete columns. An area of 0.5 is chance."
     yield Figure("auc-by-length", "phyloP by element length", caption, _chart(series, **axes))
     series = _lines(_where(whole, test="LRT", length=3), lambda row: row["scenario"], "scale", "auc")
     caption = "The likelihood ratio test on elements of 3 bases. The missing data are those of this alignment."
     yield Figure("auc-by-scenario", "phyloP under other conditions", caption, _chart(series, **axes))
     for scale, kind in ((0.3, "conservation"), (2.0, "acceleration")):
-        chart = _roc(_where(whole, scenario=_COMPLETE, length=1, scale=scale), lambda row: row["test"], rates)
+        chart = _roc(_where(whole, scenario=COMPLETE, length=1, scale=scale), lambda row: row["test"], rates)
         caption = f"Single complete columns at {scale:g} times the neutral rate. Areas are in brackets."
         yield Figure(f"roc-{kind}", f"The four tests of {kind}", caption, chart)
     for number, clade in enumerate(_distinct(_where(rows, method="phylop"), "clade"), 1):
-        chosen = _where(rows, method="phylop", clade=clade, scenario=_COMPLETE, scale=0.3)
+        chosen = _where(rows, method="phylop", clade=clade, scenario=COMPLETE, scale=0.3)
         chart = _roc(chosen, lambda row: f"{row['test']}, {_bases(row)}", rates)
         caption = "The clade evolves at 0.3 times the neutral rate, and the rest of the tree at the neutral rate."
         yield Figure(f"roc-clade{number}", f"Conservation in {clade}", caption, chart)
@@ -94,7 +95,7 @@ def track_power_figures(rows: Sequence[Row]) -> Iterator[Figure]:
     def kind(row: Row) -> str:
         return row["type"] + (f" in {row['clade']}" if row["clade"] else "")
 
-    callers = [row for row in _where(rows, scenario=_MISSING) if "power_any_type" in row]
+    callers = [row for row in _where(rows, scenario=MISSING) if "power_any_type" in row]
     axes: dict[str, Any] = {"x_label": "Element length", "y_label": "Share found", "x_log": True, **_SHARES}
     caption = "Planted elements that a call of the right type overlaps, with the missing data of this alignment."
     others = [row for row in callers if row["method"] != "dless"]
@@ -104,7 +105,7 @@ def track_power_figures(rows: Sequence[Row]) -> Iterator[Figure]:
         series = _lines(_where(callers, track=track), kind, "length", "power")
         yield Figure(f"power-of-{track}", f"{track}: elements found", caption, _chart(series, **axes))
     for track in _distinct(_where(rows, method="siphy-pi"), "track"):
-        chosen = [row for row in _where(rows, track=track) if row["length"] == 1 or row["scenario"] == _MISSING]
+        chosen = [row for row in _where(rows, track=track) if row["length"] == 1 or row["scenario"] == MISSING]
         series = _lines(chosen, lambda row: f"{_bases(row)}, {row['scenario']}", "information", "power")
         chart = _chart(series, "Information content, in bits", "Share found", **_SHARES)
         caption = "Sites with base preferences that score above 95% of neutral ones."

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from conscan.atomic import read_json, write_json, write_text
 from conscan.calibrate.roc import FALSE_POSITIVE_RATES
+from conscan.config.calibration import ACCELERATION, CONSERVATION
 from conscan.formats.array_file import read_arrays
 from conscan.formats.tables import text_cell
 from conscan.publish.charts import line_chart
@@ -27,7 +28,7 @@ class Table(NamedTuple):
 
 
 _SIDE = "threshold passing fdr bootstrap_fdr shortest_element"
-_SIDES = " ".join(f"{side}_{name}" for side in ("conservation", "acceleration") for name in _SIDE.split())
+_SIDES = " ".join(f"{side}_{name}" for side in (CONSERVATION, ACCELERATION) for name in _SIDE.split())
 _SETTING = "method track test scenario type clade scale information length"
 TABLES = {
     "thresholds": Table(
@@ -150,7 +151,7 @@ def join(
     if refused := ", ".join(row["test"] for row in rows["refusals"]):
         sections[2]["text"] += f" Tests that do not support this neutral model are left out: {refused}."
     thresholds = {
-        row["track"]: {side: row.get(f"{side}_threshold") for side in ("conservation", "acceleration")}
+        row["track"]: {side: row.get(f"{side}_threshold") for side in (CONSERVATION, ACCELERATION)}
         | {"statement": row["statement"], "unit": row.get("unit")}
         | {"bed": f"passing/{row['track']}.bed" if "unit" in row else None}
         for row in rows["thresholds"]

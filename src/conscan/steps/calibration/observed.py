@@ -9,7 +9,7 @@ import numpy as np
 from conscan.calibrate.classes import STRIDE, SiteClass
 from conscan.calibrate.tails import Distribution, bins
 from conscan.formats.bbi.reader import BigWig
-from conscan.formats.tables import text_cell
+from conscan.formats.tables import text_cell, with_first_cell
 from conscan.formats.wig import format_rows
 
 #: Bases of a track, and rows of a table, in one batch.
@@ -98,7 +98,7 @@ def write_passing(
     """BED4 of the scores at or beyond the threshold of their sign, under that sign's name."""
     for chrom, rows in _passing(batches, thresholds) if thresholds else ():
         if rows.size:
-            text, opening = format_rows(list(rows), (0, 0, 0)), f"{chrom}\t".encode()
+            text = format_rows(list(rows), (0, 0, 0))
             for sign in thresholds:
                 text = text.replace(b"\t%d\n" % sign, f"\t{names[sign]}\n".encode())
-            bed.write(opening + text[:-1].replace(b"\n", b"\n" + opening) + b"\n")
+            bed.write(with_first_cell(chrom, text))

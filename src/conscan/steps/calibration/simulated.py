@@ -16,7 +16,7 @@ from conscan.calibrate.power import Row
 from conscan.calibrate.tails import Distribution, printable
 from conscan.calibrate.template import draw_template
 from conscan.calibrate.tilted import NullDesign
-from conscan.config.calibration import ELEMENT, sides_of, unit_of
+from conscan.config.calibration import BOOTSTRAP, CONSERVATION, ELEMENT, PARAMETRIC, sides_of, unit_of
 from conscan.config.methods.siphy import WINDOW_P
 from conscan.config.track import Track
 from conscan.methods.phylop.scorer import PhyloP
@@ -25,7 +25,6 @@ from conscan.phylo.sampling import bootstrap_columns, sample_columns
 from conscan.steps.calibration import random_stream
 from conscan.steps.track_setup import TrackSetup
 
-PARAMETRIC, BOOTSTRAP = "parametric", "bootstrap"
 _P_VALUES = 0.05, 0.01, 0.001, 0.0001
 #: The chi-square quantiles of those, with the degrees of freedom of each method's likelihood ratio.
 _CHI_SQUARE = {"siphy-omega": (3.8415, 6.6349, 10.828, 15.137), "siphy-pi": (7.8147, 11.345, 16.266, 21.108)}
@@ -155,9 +154,9 @@ def false_positive_rows(track: Track, nulls: Mapping[str, Null]) -> Iterator[Row
         rows = (
             [] if unit == ELEMENT else [{"unit": unit} | row for row in _rate_rows(null.scores, sides, scores, tails)]
         )
-        rows += ({"unit": "window"} | row for row in _rate_rows(null.windows, {"conservation": 1}, logs, 1))
+        rows += ({"unit": "window"} | row for row in _rate_rows(null.windows, {CONSERVATION: 1}, logs, 1))
         if unit == ELEMENT or null.windows.total:
             rows.append(
-                {"unit": "base in an element", "direction": "conservation", "realised_rate": null.called / null.bases}
+                {"unit": "base in an element", "direction": CONSERVATION, "realised_rate": null.called / null.bases}
             )
         yield from ({"null": kind} | row for row in rows)

@@ -8,10 +8,21 @@ import numpy as np
 from conscan.calibrate.power import Row
 from conscan.calibrate.reach import LONGEST, SCALES, SHARE, shortest_element
 from conscan.calibrate.tails import EDGES, Distribution, Threshold, find_threshold, printable
-from conscan.config.calibration import ACCELERATION, BASE, CONSERVATION, EITHER, ELEMENT, FEATURE, sides_of, unit_of
+from conscan.config.calibration import (
+    ACCELERATION,
+    BASE,
+    BOOTSTRAP,
+    CONSERVATION,
+    EITHER,
+    ELEMENT,
+    FEATURE,
+    PARAMETRIC,
+    sides_of,
+    unit_of,
+)
 from conscan.config.track import Track
 from conscan.steps.calibration import random_stream
-from conscan.steps.calibration.simulated import BOOTSTRAP, PARAMETRIC, Group, Null
+from conscan.steps.calibration.simulated import Group, Null
 
 NO_DATA = "No threshold can be set: too few species are aligned for this track to test anything."
 _SCORE_NAMES = {ELEMENT: "a log-odds", FEATURE: "a -log10 p"}
