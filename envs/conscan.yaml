@@ -16,4 +16,5 @@ dependencies:
   - scipy >=1.13
   - zstandard >=0.23
   - pip:
+      - deflate >=0.8
       - pyranges >=0.1.7,<1

@@ -17,7 +17,7 @@ from conscan.formats.mod import read_model
 from conscan.formats.row_names import RowRules
 from conscan.phylo.codes import ABSENT, LETTERS
 from conscan.phylo.tree import Tree
-from scripts.measure import CONSCAN, LRT_FLAGS, Finding, Usage, in_turns, measure, peak_memory
+from scripts.measure import CONSCAN, LRT_FLAGS, Finding, Measurement, Usage, in_turns, measure, peak_memory
 from scripts.workloads import ZOONOMIA_MODEL
 from tests.twins.hal import Events, evolve, newick, write_hdf5
 
@@ -69,12 +69,15 @@ def _phylop(alignment: Path) -> Usage:
     return measure(*CONSCAN, "phylop", *flags, ZOONOMIA_MODEL, alignment, stdout=f"{alignment}.wig")
 
 
-def _against_maf(hal: Path, from_hal: Usage, from_maf: Usage) -> Iterator[Finding]:
+def _same_scores(hal: Path) -> Finding:
     is_same = filecmp.cmp(f"{hal}.wig", f"{_as_maf(hal)}.wig", shallow=False)
-    yield Finding(f"the scores from HAL and from MAF are {'the same' if is_same else 'different'}", "the same", is_same)
-    times = from_hal.cpu / from_maf.cpu
-    yield Finding(f"{times:.2f} times the cost; HAL {from_hal}; gzip MAF {from_maf}", "2 times or less", times <= 2)
-    yield peak_memory(f"{_BASES:,} bases from HAL", from_hal, 1000)
+    return Finding(
+        f"the scores from HAL and from MAF are {'the same' if is_same else 'different'}", "the same", is_same
+    )
+
+
+def _cost(from_hal: Usage, from_maf: Usage) -> str:
+    return f"{from_hal.cpu / from_maf.cpu:.2f} times the cost; HAL {from_hal}; gzip MAF {from_maf}"
 
 
 def _workload(folder: Path, bases: int, tandem: bool) -> tuple[Path, Path]:
@@ -84,11 +87,12 @@ def _workload(folder: Path, bases: int, tandem: bool) -> tuple[Path, Path]:
     return (hal := simulated_hal(folder, bases, tandem)), _as_maf(hal)
 
 
-def case_phylop(folder: Path) -> Iterator[Finding]:
-    """Each copy lies beside its original."""
-    (long, maf), short = _workload(folder, _BASES, True), simulated_hal(folder, _BASES // 10, True)
+def _against_targets(folder: Path, tandem: bool) -> Iterator[Finding]:
+    (long, maf), short = _workload(folder, _BASES, tandem), simulated_hal(folder, _BASES // 10, tandem)
     from_hal, from_maf, from_short = in_turns(*(lambda path=path: _phylop(path) for path in (long, maf, short)))
-    yield from _against_maf(long, from_hal, from_maf)
+    yield _same_scores(long)
+    yield Finding(_cost(from_hal, from_maf), "2 times or less", from_hal.cpu <= 2 * from_maf.cpu)
+    yield peak_memory(f"{_BASES:,} bases from HAL", from_hal, 1000)
     yield Finding(
         f"ten times the length: {from_hal.megabytes:.0f} MB, against {from_short.megabytes:.0f} MB",
         f"no more, within {_NOISE - 1:.0%}",
@@ -96,7 +100,22 @@ def case_phylop(folder: Path) -> Iterator[Finding]:
     )
 
 
+def case_phylop(folder: Path) -> Iterator[Finding]:
+    """Each copy lies beside its original."""
+    yield from _against_targets(folder, tandem=True)
+
+
 def case_dispersed(folder: Path) -> Iterator[Finding]:
-    """Each copy lies anywhere, so its few bases cost a chunk of every array of every genome that has it."""
-    hal, maf = _workload(folder, _BASES, False)
-    yield from _against_maf(hal, _phylop(hal), _phylop(maf))
+    """Each copy lies anywhere, so every tile needs a few bases from all over every genome."""
+    yield from _against_targets(folder, tandem=False)
+
+
+def case_long(folder: Path) -> Iterator[Finding | Measurement]:
+    """Genomes that take several sweeps, each of which fetches the dispersed copies anew. It needs 17 GB of disk."""
+    for tandem in (True, False):
+        kind = "tandem" if tandem else "dispersed"
+        hal, maf = _workload(folder, 10 * _BASES, tandem)
+        from_hal, from_maf = _phylop(hal), _phylop(maf)
+        yield _same_scores(hal)
+        yield Measurement(f"{kind} copies: {_cost(from_hal, from_maf)}")
+        yield peak_memory(f"{10 * _BASES:,} bases with {kind} copies", from_hal, 1000)

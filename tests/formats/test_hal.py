@@ -1,6 +1,8 @@
 """HAL files against hal2maf's output and against a plain twin."""
 
+import errno
 import gzip
+import io
 import os
 import zlib
 from collections import Counter, defaultdict
@@ -15,7 +17,7 @@ from conscan.alignment.intervals import Intervals
 from conscan.formats.alignments import hal
 from conscan.formats.alignments.builder import BlockBuilder
 from conscan.formats.alignments.fields import DUPLICATE_RULES
-from conscan.formats.alignments.hal import chunks, direct, reader, walk
+from conscan.formats.alignments.hal import chunks, direct, mapper, reader, shelf, walk
 from conscan.formats.alignments.hal.slabs import SlabCache
 from conscan.formats.row_names import PARALOG_RULES, RowRules
 from tests.support import as_text, read_maybe_gzip, shared
@@ -68,13 +70,12 @@ def whole_rows(*arguments, **options):
 
 def mapped(file, reference, genomes, paralogs, ring_bytes):
     """Each genome's sorted (position in the reference, place) pairs."""
-    cache, pairs = SlabCache(file, ring_bytes), defaultdict(list)
-    plan, size = reader.plan_walk(file, cache, reference, genomes, paralogs), sum(file.contigs(reference)[-1][1:])
-    for start in range(0, size, 7001):
-        with cache.reporting():
-            walk.map_window(cache.slabs, plan, start, min(7001, size - start))
-        for genome in genomes:
-            for column, place, length, *_ in plan.runs[slice(*plan.genomes[genome, [walk.FIRST, walk.END]])]:
+    cache, pairs, size = SlabCache(file, ring_bytes), defaultdict(list), sum(file.contigs(reference)[-1][1:])
+    starts = np.arange(0, size, 7001)
+    with cache.reporting():
+        walked = mapper.Mapper(file, cache, reference, genomes, paralogs).map(starts, np.minimum(7001, size - starts))
+        for genome, runs in walked:
+            for start, (column, place, length, _) in zip(starts.repeat(np.diff(runs.borders)), runs.table, strict=True):
                 pairs[file.names[genome]].append(np.arange(length) + np.array([[start + column], [place]]))
     return {name: in_order(np.hstack(arrays)) for name, arrays in pairs.items()}
 
@@ -156,10 +157,64 @@ def test_parts_and_regions_give_the_same_blocks(long_file):
 
 def test_a_tile_with_too_many_runs_is_halved_and_at_last_refused(long_file, monkeypatch):
     whole = whole_rows(long_file, SPECIES, "mask")
-    monkeypatch.setattr(reader, "MAX_RUNS", 2000)
+    monkeypatch.setattr(mapper, "MAX_RUNS", 1000)
     assert len(read_rows(long_file, SPECIES)[0]) > 20 and whole_rows(long_file, SPECIES, "mask") == whole
-    monkeypatch.setattr(reader, "MAX_RUNS", 20)
+    monkeypatch.setattr(mapper, "MAX_RUNS", 20)
     with pytest.raises(ConscanError, match=r"chr1:1-.* so many copies"):
+        read_rows(long_file, SPECIES)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_size_of_a_sweep_changes_neither_blocks_nor_counts(seed, tmp_path, monkeypatch):
+    """The sequences have any length, from a few bases to more than a tile, and some lack a species."""
+    rng = np.random.default_rng(seed)
+    tree, genomes = twin.random_genomes(rng, 50_000, 4, twin.Events(deletion=0.2, insertion=0.2, sequences=1))
+    reference = next(genome for genome in genomes if genome.name == SPECIES[0])
+    reference.borders = np.union1d(reference.borders, reference.top["start"][rng.integers(400, size=200)])
+    twin.write_hdf5(tmp_path / "a.hal", tree, genomes)
+    whole, builder = read_rows(tmp_path / "a.hal", SPECIES, DUPLICATE_RULES[seed])
+    assert any((codes[1:] == 5).all(axis=1).any() for codes in whole.values())
+    assert len(whole) > 100
+
+    def overflowing(self, starts, widths, real=mapper.Mapper.map):
+        """After some rows have been made and counted."""
+        for number, found in enumerate(real(self, starts, widths)):
+            if number == 2 and len(starts) > 20:
+                raise walk.TooManyRuns
+            yield found
+
+    for change in ((reader, "MOST_CELLS", 4 * 301), (mapper.Mapper, "map", overflowing)):
+        with monkeypatch.context() as patch:
+            patch.setattr(*change)
+            blocks, other = read_rows(tmp_path / "a.hal", SPECIES, DUPLICATE_RULES[seed])
+        assert list(blocks) == list(whole) and other.counts == builder.counts
+        assert all(np.array_equal(blocks[key], whole[key]) for key in whole)
+
+
+def test_dispersed_copies_do_not_have_a_chunk_read_again_for_each_tile(long_file, monkeypatch):
+    read, reads = chunks.DeflatedChunks.read, Counter()
+    monkeypatch.setattr(chunks.DeflatedChunks, "read", lambda self, at: reads.update([(self, at)]) or read(self, at))
+    without_direct_reading(monkeypatch)
+    assert len(read_rows(long_file, SPECIES)[0]) > 3
+    assert max(reads.values()) == 2  # the path to the root is climbed, and then descended
+    in_one_sweep = reads.total()
+    monkeypatch.setattr(reader, "MOST_CELLS", 1)
+    read_rows(long_file, SPECIES)
+    assert reads.total() - in_one_sweep > 3 * in_one_sweep
+
+
+def test_a_full_temporary_folder_is_named_as_the_cause(long_file, monkeypatch):
+    class Full(io.RawIOBase):
+        writable = seekable = lambda self: True
+
+        def seek(self, *_):
+            return 0
+
+        def write(self, _):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(shelf.tempfile, "TemporaryFile", lambda **_: io.BufferedWriter(Full(), 1 << 20))
+    with pytest.raises(ConscanError, match=r"long\.hal: .* 1 MB in the temporary folder.*No space left.*Set TMPDIR"):
         read_rows(long_file, SPECIES)
 
 
@@ -257,12 +312,16 @@ def test_a_damaged_chunk_is_reported_from_inside_the_kernel(tmp_path):
         read_rows(tmp_path / "a.hal", SPECIES)
 
 
+def without_direct_reading(monkeypatch):
+    monkeypatch.setattr(direct.deflate._deflate, "__file__", "no such library")
+
+
 def test_kernels_read_usual_chunks_themselves_and_python_reads_them_alike(long_file, monkeypatch):
     read, numbers = chunks.DeflatedChunks.read, []
     monkeypatch.setattr(chunks.DeflatedChunks, "read", lambda self, at: numbers.append(at) or read(self, at))
     directly = whole_rows(long_file, SPECIES)
     assert not any(numbers)  # only the reference's names and sizes
-    monkeypatch.setattr(direct.isal, "ISAL_MAJOR_VERSION", 3)
+    without_direct_reading(monkeypatch)
     assert whole_rows(long_file, SPECIES) == directly and any(numbers)
 
 

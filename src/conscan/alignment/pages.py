@@ -18,7 +18,7 @@ _codecs = threading.local()
 
 def encode_page(blocks: Blocks, level: int) -> bytes:
     pairs = np.empty((len(blocks.cells) + 1) // 2, np.uint8)
-    _pack(blocks.cells, pairs)
+    pack_cells(blocks.cells, pairs)
     lengths = np.array([len(blocks.table), len(blocks.species), len(blocks.cells)], "<i8")
     arrays = lengths, np.ascontiguousarray(blocks.table, "<i8"), np.ascontiguousarray(blocks.species, "<u2"), pairs
     if getattr(_codecs, "level", None) != level:
@@ -39,13 +39,13 @@ def decode_pages(pages: Iterable[bytes]) -> Blocks:
         cells_start = species_start + 2 * rows
         table += content[_HEADER_BYTES:species_start]
         species += content[species_start:cells_start]
-        _unpack(np.frombuffer(content, np.uint8, (count + 1) // 2, cells_start), cells[used : used + count])
+        unpack_cells(np.frombuffer(content, np.uint8, (count + 1) // 2, cells_start), cells[used : used + count])
         used += count
     return Blocks(np.frombuffer(table, "<i8").reshape(-1, FIELDS), np.frombuffer(species, "<u2"), cells)
 
 
 @bare_kernel
-def _pack(cells: np.ndarray, pairs: np.ndarray) -> None:
+def pack_cells(cells: np.ndarray, pairs: np.ndarray) -> None:
     for index in range(len(cells) // 2):
         pairs[index] = cells[2 * index] | cells[2 * index + 1] << 4
     if len(cells) % 2:
@@ -53,7 +53,7 @@ def _pack(cells: np.ndarray, pairs: np.ndarray) -> None:
 
 
 @bare_kernel
-def _unpack(pairs: np.ndarray, cells: np.ndarray) -> None:
+def unpack_cells(pairs: np.ndarray, cells: np.ndarray) -> None:
     for index in range(len(cells) // 2):
         cells[2 * index], cells[2 * index + 1] = pairs[index] & 7, pairs[index] >> 4 & 7
     if len(cells) % 2:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from conscan.alignment.intervals import Intervals
 from conscan.alignment.store_writer import write_store
 from conscan.atomic import StrPath, atomic_open
 from conscan.errors import ConscanError, NothingAligned, ancestor_as_reference, listing
@@ -134,13 +135,18 @@ def temporary_genome(
         yield in_column_frame(genome, Path(scratch), _TEMPORARY_LEVEL) if reference == COLUMNS else genome
 
 
+def _first_base(sizes: Mapping[str, int]) -> dict[str, Intervals]:
+    return {chrom: Intervals.union(np.array([0]), np.array([1])) for chrom in list(sizes)[:1]}
+
+
 def compile_kernels(paths: Sequence[str], species: Species) -> None:
     """Read a toy alignment, so that the jobs that follow find the kernels in the cache.
 
     HAL and TAF have kernels of their own, which only a run that starts with such a file compiles.
     """
     if format_of(paths[0]).name in ("HAL", "TAF"):
-        with closing(read_alignment(paths[0], BlockBuilder(species.rules("best")))) as batches:
+        wanted = _first_base if is_hal(paths[0]) else None  # or else the first block would wait for a whole sweep
+        with closing(read_alignment(paths[0], BlockBuilder(species.rules("best")), wanted=wanted)) as batches:
             next(batches, None)
     with tempfile.TemporaryDirectory(prefix="conscan-") as scratch:
         (toy := Path(scratch, "toy.maf")).write_text("a\ns x 0 1 + 1 A\ns y 0 1 + 1 A\n" * 2)

@@ -87,6 +87,10 @@ class BlockBuilder:
         if species in self.unknown or len(self.unknown) < f.UNKNOWN_SLOTS:
             self.unknown[species] += rows
 
+    def add_counts(self, counts: np.ndarray) -> None:
+        """For a reader that counts apart from any workspace, by the fields of COUNTS."""
+        self._counts += counts
+
     def workspace(self, letters: int, rows: int) -> Workspace:
         """Room for so many letters, and for `rows` stored rows besides one for each whole tile of the letters."""
         rows += letters // TILE

@@ -1,7 +1,8 @@
 """Cactus's Hierarchical Alignment format.
 
-`hdf5` and `flat` open its two flavours. `walk` maps the reference into the other genomes, reading through the cache
-in `slabs`; `rows` makes rows of the result, and `reader` blocks.
+`hdf5` and `flat` open its two flavours. `mapper` takes the reference into the other genomes, a branch at a time with
+`walk`, which reads through the cache in `slabs`. `rows` makes each genome's row, the rows wait on a `shelf`, and
+`reader` makes blocks of them.
 """
 
 from collections import Counter

@@ -1,4 +1,4 @@
-"""Reading a deflated HDF5 chunk from inside a kernel, by calling the C library and ISA-L directly.
+"""Reading a deflated HDF5 chunk from inside a kernel, by calling the C library and libdeflate directly.
 
 A call back into Python costs about half as much as inflating the chunk. So the kernels try this way first. It gives up
 at anything unusual, and `chunks` then reads the chunk or says what is wrong with it.
@@ -7,12 +7,12 @@ at anything unusual, and `chunks` then reads the chunk or says what is wrong wit
 import contextlib
 import ctypes
 import sys
+import weakref
 from collections.abc import Callable
 from typing import NamedTuple
 
-import isal
+import deflate._deflate
 import numpy as np
-from isal import isal_zlib
 
 from conscan.accelerate import inline, subroutine
 
@@ -23,46 +23,39 @@ _SIGNATURE, _FIRST_ENTRY, _ENTRY_WORDS = int.from_bytes(b"TREE\1", "little"), 3,
 _NODE_WORDS = _FIRST_ENTRY + 64 * _ENTRY_WORDS
 #: The words of an entry: the chunk's packed size, its first record, and the address of the chunk or of the next node.
 _SIZE, _KEY, _CHILD = 0, 1, 3
-#: The words of ISA-L's ``inflate_state`` that a caller sets.
-_NEXT_OUT, _AVAILABLE_OUT, _NEXT_IN, _AVAILABLE_IN = 0, 1, 2, 4
-#: Where the parts of `Native.words` start. The state before them has three times the room that it needs.
-_PACKED = 1 << 15
-_LEAVES = _PACKED + MAX_BYTES // 8
+#: Where the leaves start in `Native.words`.
+_LEAVES = MAX_BYTES // 8
 _WORD = ctypes.c_int64
-_PROTOTYPES = {
-    "pread": ctypes.CFUNCTYPE(_WORD, ctypes.c_int, _WORD, _WORD, _WORD),
-    "isal_inflate_stateless": ctypes.CFUNCTYPE(ctypes.c_int, _WORD),
-    "isal_adler32": ctypes.CFUNCTYPE(ctypes.c_uint32, ctypes.c_uint32, _WORD, _WORD),
-}
+_PREAD = ctypes.CFUNCTYPE(_WORD, ctypes.c_int, _WORD, _WORD, _WORD)
+#: It takes a decompressor, the input and its size, the output and its size, and 0 to demand that the output be filled.
+_INFLATE = ctypes.CFUNCTYPE(ctypes.c_int, *[_WORD] * 6)
 
 
 class Native(NamedTuple):
-    #: ISA-L's state, the packed chunk, and for each array the leaf that was used last, which mostly has the next chunk.
+    #: The packed chunk, and for each array the leaf that was used last, which mostly has the next chunk.
     words: np.ndarray
     pread: Callable[[int, int, int, int], int]
-    inflate: Callable[[int], int]
-    adler32: Callable[[int, int, int], int]
+    inflate: Callable[[int, int, int, int, int, int], int]
+    decompressor: int
 
 
 def load_native(arrays: int) -> Native:
-    """Where ISA-L's functions cannot be reached, or may have another interface, every read gives up."""
+    """Where libdeflate's functions cannot be reached, every read gives up."""
     words = np.zeros(_LEAVES + arrays * _NODE_WORDS, np.int64)
-    if isal.ISAL_MAJOR_VERSION == 2 and sys.maxsize > 2**32 and sys.byteorder == "little":
+    if sys.maxsize > 2**32 and sys.byteorder == "little":
         with contextlib.suppress(AttributeError, OSError):
-            library = ctypes.CDLL(isal_zlib.__file__)  # it leads to the C library as well
-            library.isal_inflate_init(ctypes.c_void_p(words.ctypes.data))
-            return Native(words, *(prototype((name, library)) for name, prototype in _PROTOTYPES.items()))
-    return Native(words, *(prototype(lambda *_: 0) for prototype in _PROTOTYPES.values()))
+            library = ctypes.CDLL(deflate._deflate.__file__)  # it leads to the C library as well
+            pread, inflate = _PREAD(("pread", library)), _INFLATE(("libdeflate_zlib_decompress", library))
+            free = ctypes.CFUNCTYPE(None, _WORD)(("libdeflate_free_decompressor", library))
+            if decompressor := ctypes.CFUNCTYPE(_WORD)(("libdeflate_alloc_decompressor", library))():
+                weakref.finalize(words, free, decompressor).atexit = False  # a thread may still be reading
+                return Native(words, pread, inflate, decompressor)
+    return Native(words, _PREAD(lambda *_: 0), _INFLATE(lambda *_: 1), 0)
 
 
 @inline
 def _address_of(array: np.ndarray) -> int:
     return np.int64(array.ctypes.data)  # type: ignore[return-value]
-
-
-@inline
-def _byte(words: np.ndarray, at: int) -> int:
-    return words[at >> 3] >> 8 * (at & 7) & 0xFF
 
 
 @inline
@@ -86,7 +79,7 @@ def _read_leaf(native: Native, descriptor: int, root: int, first: int, node: np.
     while True:
         size = native.pread(descriptor, _address_of(node), 8 * _NODE_WORDS, address) // 8
         is_node = node[0] & 0xFF_FFFF_FFFF == _SIGNATURE and _FIRST_ENTRY <= _last_entry(node) <= size - _ENTRY_WORDS
-        level = _byte(node, 5)
+        level = node[0] >> 40 & 0xFF
         if not is_node or level >= above:
             node[0] = 0
             return False
@@ -98,7 +91,7 @@ def _read_leaf(native: Native, descriptor: int, root: int, first: int, node: np.
 @subroutine
 def read_chunk(native: Native, descriptor: int, root: int, array: int, first: int, target: np.ndarray) -> bool:
     """Inflate the chunk that starts with the record `first`. Returns whether it fills `target` and has its checksum."""
-    words, packed, leaf = native.words, native.words[_PACKED:], native.words[_LEAVES + array * _NODE_WORDS :]
+    packed, leaf = _address_of(native.words), native.words[_LEAVES + array * _NODE_WORDS :]
     is_at_hand = leaf[0] != 0 and leaf[_FIRST_ENTRY + _KEY] <= first <= leaf[_last_entry(leaf) + _KEY]
     if not (is_at_hand or _read_leaf(native, descriptor, root, first, leaf)):
         return False
@@ -106,16 +99,6 @@ def read_chunk(native: Native, descriptor: int, root: int, array: int, first: in
     size = leaf[entry + _SIZE]  # a chunk that is stored plain has a flag above its size, and so seems too large
     if leaf[entry + _KEY] != first or not 6 < size <= MAX_BYTES:
         return False
-    if native.pread(descriptor, _address_of(packed), size, leaf[entry + _CHILD]) != size:
+    if native.pread(descriptor, packed, size, leaf[entry + _CHILD]) != size:
         return False
-    # A zlib stream has two bytes that name the method, the deflated data, and their checksum (RFC 1950).
-    header, checksum = 256 * _byte(packed, 0) + _byte(packed, 1), 0
-    if header & 0x8F20 != 0x0800 or header % 31:
-        return False
-    for at in range(size - 4, size):
-        checksum = 256 * checksum + _byte(packed, at)
-    words[_NEXT_IN], words[_AVAILABLE_IN] = _address_of(packed) + 2, size - 2
-    words[_NEXT_OUT], words[_AVAILABLE_OUT] = _address_of(target), len(target)
-    if native.inflate(_address_of(words)) != 0 or words[_NEXT_OUT] != _address_of(target) + len(target):
-        return False
-    return native.adler32(1, _address_of(target), len(target)) == checksum
+    return native.inflate(native.decompressor, packed, size, _address_of(target), len(target), 0) == 0

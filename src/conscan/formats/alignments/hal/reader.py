@@ -1,6 +1,13 @@
-"""Reading a HAL file a tile of the reference at a time. Each tile becomes one block."""
+"""Reading a HAL file in sweeps. Each tile of the reference becomes one block.
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+HDF5 compresses a thousand segments together, and a short copy that lies far from its original costs a whole chunk. So
+a *sweep* takes many tiles through one genome before it goes on to the next, and those tiles share the chunks. The rows
+wait in a temporary file until the last genome is done.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,56 +17,70 @@ from conscan.alignment.intervals import Intervals
 from conscan.errors import ConscanError, listing, suggestion
 from conscan.formats.alignments import fields as f
 from conscan.formats.alignments.builder import PROBLEMS, Batch, BlockBuilder
-from conscan.formats.alignments.hal import walk as w
-from conscan.formats.alignments.hal.file import BOTTOM, DNA, TOP, Contig, HalFile
-from conscan.formats.alignments.hal.rows import MAX_DELETION, add_rows
+from conscan.formats.alignments.hal import rows
+from conscan.formats.alignments.hal.file import DNA, Contig, HalFile
+from conscan.formats.alignments.hal.mapper import MAX_RUNS, Mapper
+from conscan.formats.alignments.hal.shelf import Shelf
 from conscan.formats.alignments.hal.slabs import SlabCache
+from conscan.formats.alignments.hal.walk import TooManyRuns
 from conscan.formats.alignments.ranges import Wanted
-from conscan.formats.row_names import PARALOG_RULES
 
-#: Runs of all genomes in a window. A tile with more is read in halves, down to the least width.
-MAX_RUNS, _LEAST_WIDTH = 4_000_000, 100
-
-
-def plan_walk(hal: HalFile, cache: SlabCache, reference: int, wanted: Collection[int], paralogs: str) -> w.Walk:
-    """Open the arrays that lie between the reference and the wanted genomes."""
-    genomes = np.zeros((len(hal.names), w.STOP + 1), np.int64)
-    genomes[:, w.PARENT] = hal.parents
-    for field, starts in ((w.NEEDED, [reference, *wanted]), (w.ON_PATH, [reference])):
-        for genome in starts:
-            while genome >= 0 and not genomes[genome, field]:
-                genomes[genome, field], genome = 1, hal.parents[genome]
-    for genome in wanted:
-        cache.open(genome, DNA)
-    for genome in np.flatnonzero(genomes[:, w.NEEDED]).tolist():
-        for number, child in enumerate(hal.children[genome]):
-            genomes[child, [w.LINK, w.FLAG]] = hal.link_offsets(len(hal.children[genome]), number)
-        if hal.children[genome]:
-            cache.open(genome, BOTTOM)
-        if genome:
-            cache.open(genome, TOP)
-    runs = np.empty((MAX_RUNS, w.BOTTOM_HINT + 1), np.int64)
-    return w.Walk(genomes, runs, reference, PARALOG_RULES.index(paralogs), hal.top_hint_offset)
+#: Limits of a sweep. The cells bound its temporary file, at two to a byte; the bases and tiles bound its memory.
+MOST_CELLS, _MOST_BASES, _MOST_TILES = 1 << 29, 1 << 22, 1 << 12
+#: A sweep with too many runs is read in halves, and so is a single tile, down to this width.
+_LEAST_WIDTH = 100
 
 
-def _tiles(
-    contigs: Sequence[Contig], wanted: Mapping[str, Intervals] | None, part: int, parts: int
-) -> Iterator[tuple[Contig, int, int]]:
+class _Tile(NamedTuple):
+    contig: Contig
+    start: int
+    end: int
+
+    @property
+    def bases(self) -> int:
+        return self.end - self.start
+
+
+def _tiles(contigs: Sequence[Contig], wanted: Mapping[str, Intervals] | None, part: int, parts: int) -> Iterator[_Tile]:
     """The wanted tiles of one part. Parts have about equally many bases."""
 
-    def every() -> Iterator[tuple[Contig, int, int]]:
+    def every() -> Iterator[_Tile]:
         for contig in contigs:
             if wanted is None or contig.name in wanted:
                 starts = np.arange(0, contig.size, TILE)
                 if wanted is not None:
                     starts = starts[wanted[contig.name].overlap(starts, starts + TILE) > 0]
-                yield from ((contig, start, min(start + TILE, contig.size)) for start in starts.tolist())
+                yield from (_Tile(contig, start, min(start + TILE, contig.size)) for start in starts.tolist())
 
-    total, passed = sum(end - start for _, start, end in every()), 0
-    for contig, start, end in every():
+    total, passed = sum(tile.bases for tile in every()), 0
+    for tile in every():
         if passed * parts // total == part:
-            yield contig, start, end
-        passed += end - start
+            yield tile
+        passed += tile.bases
+
+
+def _in_groups(tiles: Iterable[_Tile], most_bases: int) -> Iterator[list[_Tile]]:
+    """Each group has at least one tile."""
+    group: list[_Tile] = []
+    bases = 0
+    for tile in tiles:
+        if group and (bases + tile.bases > most_bases or len(group) == _MOST_TILES):
+            yield group
+            group, bases = [], 0
+        group.append(tile)
+        bases += tile.bases
+    if group:
+        yield group
+
+
+def _windows(tiles: Sequence[_Tile]) -> np.ndarray:
+    """The tiles with margins, which show whether a hole at the edge is a deletion."""
+    windows, offset = np.empty((len(tiles), rows.OFFSET + 1), np.int64), 0
+    for number, (contig, start, end) in enumerate(tiles):
+        low, high = max(start - rows.MAX_DELETION, 0), min(end + rows.MAX_DELETION, contig.size)
+        windows[number] = contig.start + low, high - low, start - low, end - low, offset
+        offset += high - low
+    return windows
 
 
 class HalReader:
@@ -88,44 +109,56 @@ class HalReader:
             if contig.size > MAX_CHROM_SIZE:
                 raise ConscanError(f"{hal.path}, sequence '{contig.name}': {PROBLEMS[f.TOO_LONG]}")
         bases = wanted({contig.name: contig.size for contig in contigs}) if wanted else None
-        cache, walk = SlabCache(hal), None
-        try:
-            for tile in _tiles(contigs, bases, part, parts):
-                walk = walk or plan_walk(hal, cache, self._reference, self._wanted[:, 0].tolist(), self._paralogs)
-                with cache.reporting():
-                    yield from self._blocks(cache, walk, *tile)
-        finally:
-            cache.close()
+        most_bases = min(MOST_CELLS // len(self._wanted), _MOST_BASES)
+        for tiles in _in_groups(_tiles(contigs, bases, part, parts), most_bases):
+            yield from self._sweep(tiles)
 
-    def _blocks(self, cache: SlabCache, walk: w.Walk, contig: Contig, start: int, end: int) -> Iterator[Batch]:
-        # The margins show whether a hole at the edge is a deletion.
-        low, high = max(start - MAX_DELETION, 0), min(end + MAX_DELETION, contig.size)
-        try:
-            w.map_window(cache.slabs, walk, contig.start + low, high - low)
-        except w.TooManyRuns:
-            if end - start <= _LEAST_WIDTH:
-                raise ConscanError(
-                    f"{self._hal.path}: {contig.name}:{start + 1}-{end} has so many copies that they pass the limit "
-                    f"of {MAX_RUNS:,} segments. Set paralogs to only-orthologs or no-dupes."
-                ) from None
-            yield from self._blocks(cache, walk, contig, start, (start + end) // 2)
-            yield from self._blocks(cache, walk, contig, (start + end) // 2, end)
-            return
-        builder = self._builder
-        work = builder.workspace(len(self._wanted) * (high - low), len(self._wanted))
-        counts, duplicates = work.counts, work.counts[f.DUPLICATES]
-        add_rows(cache.slabs, walk, self._wanted, high - low, start - low, end - low, work)
-        height, work.used[f.USED_BLOCKS] = work.used[f.USED_ROWS], 1
-        work.table[0, [START, BASES, WIDTH, HEIGHT, ORIGIN]] = start, end - start, end - start, height, start
-        work.sources[0, [f.SOURCE_SIZE, f.MINUS]] = contig.size, 0
+    def _sweep(self, tiles: Sequence[_Tile]) -> Iterator[Batch]:
+        with closing(Shelf(self._hal.path, [tile.bases for tile in tiles], len(self._wanted))) as shelf:
+            with suppress(TooManyRuns), closing(SlabCache(self._hal)) as cache, cache.reporting():
+                self._make_rows(cache, tiles, shelf)
+            if shelf.is_full:
+                for tile, (present, cells) in zip(tiles, shelf.tiles(), strict=True):
+                    yield from self._block(tile, self._wanted[present, 1], cells)
+                return
+        for half in self._halves(tiles):
+            yield from self._sweep(half)
+
+    def _halves(self, tiles: Sequence[_Tile]) -> tuple[Sequence[_Tile], Sequence[_Tile]]:
+        if len(tiles) > 1:
+            return tiles[: len(tiles) // 2], tiles[len(tiles) // 2 :]
+        contig, start, end = tiles[0]
+        if end - start <= _LEAST_WIDTH:
+            raise ConscanError(
+                f"{self._hal.path}: {contig.name}:{start + 1}-{end} has so many copies that they pass the limit "
+                f"of {MAX_RUNS:,} segments. Set paralogs to only-orthologs or no-dupes."
+            )
+        return [_Tile(contig, start, (start + end) // 2)], [_Tile(contig, (start + end) // 2, end)]
+
+    def _make_rows(self, cache: SlabCache, tiles: Sequence[_Tile], shelf: Shelf) -> None:
+        """Put each wanted genome's row on the shelf. Nothing is counted until all are made."""
+        windows, counts = _windows(tiles), np.zeros(len(f.COUNTS), np.int64)
+        rule = f.DUPLICATE_RULES.index(self._builder.rules.duplicates)
+        sweep = rows.Sweep(windows, rule, counts, np.empty(windows[:, rows.WIDTH].sum(), np.uint8))
+        row_of = {genome: row for row, genome in enumerate(self._wanted[:, 0].tolist())}
+        mapper = Mapper(self._hal, cache, self._reference, row_of, self._paralogs)
+        for genome, runs in mapper.map(windows[:, rows.POSITION], windows[:, rows.WIDTH]):
+            row = row_of[genome]
+            rows.make_row(cache.slabs, sweep, 3 * genome + DNA, runs, row == 0, shelf.cells, shelf.present[row])
+            shelf.put(row)
         # A leaf that is left out is not even mapped, and counts as one row of every block.
         for name in self._unknown:
-            builder.note_unknown(name, 1)
-        counts[[f.BLOCKS_READ, f.BASES_READ, f.UNKNOWN, f.EXCLUDED]] += (
-            1,
-            end - start,
-            len(self._unknown),
-            self._excluded,
-        )
-        counts[f.ROWS_READ] += height + counts[f.DUPLICATES] - duplicates + len(self._unknown) + self._excluded
-        yield from builder.finish(work, np.ones(1, bool), lambda *_: contig.name)
+            self._builder.note_unknown(name, len(tiles))
+        counts[[f.UNKNOWN, f.EXCLUDED]] = len(tiles) * len(self._unknown), len(tiles) * self._excluded
+        counts[[f.BLOCKS_READ, f.BASES_READ]] = len(tiles), sum(tile.bases for tile in tiles)
+        counts[f.ROWS_READ] = shelf.present.sum() + counts[[f.DUPLICATES, f.UNKNOWN, f.EXCLUDED]].sum()
+        self._builder.add_counts(counts)
+
+    def _block(self, tile: _Tile, species: np.ndarray, cells: np.ndarray) -> Iterator[Batch]:
+        work = self._builder.workspace(0, len(species))._replace(cells=cells)
+        work.species[:], work.seen[species] = species, True
+        work.used[[f.USED_BLOCKS, f.USED_ROWS, f.USED_CELLS]] = 1, len(species), len(cells)
+        work.table[0, [START, BASES, WIDTH]] = tile.start, tile.bases, tile.bases
+        work.table[0, [HEIGHT, ORIGIN]] = len(species), tile.start
+        work.sources[0, [f.SOURCE_SIZE, f.MINUS]] = tile.contig.size, 0
+        yield from self._builder.finish(work, np.ones(1, bool), lambda *_: tile.contig.name)

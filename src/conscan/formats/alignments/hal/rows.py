@@ -1,4 +1,4 @@
-"""From each genome's runs to one row a species.
+"""From a genome's runs to its row.
 
 HAL has no blocks, so `duplicates` decides for each *stretch*: columns over which a species has the same copies, each
 without a break. It has no gaps either. A species gets them where it lacks at most MAX_DELETION columns, and its bases
@@ -12,15 +12,27 @@ import numpy as np
 from conscan.accelerate import inline, kernel, subroutine
 from conscan.accelerate.vector import LANES, less_bits, load, lowest_bit, store
 from conscan.formats.alignments import fields as f
-from conscan.formats.alignments.encode import Workspace
-from conscan.formats.alignments.hal.file import DNA
 from conscan.formats.alignments.hal.slabs import HIGH, LOW, Slabs, record
-from conscan.formats.alignments.hal.walk import COLUMN, DIRECT, END, FIRST, LENGTH, PLACE, Walk
+from conscan.formats.alignments.hal.walk import COLUMN, LENGTH, PLACE, GenomeRuns
 from conscan.phylo.codes import ABSENT, GAP
 
 MAX_DELETION = 100
+#: Fields of a window, which is a tile with its margins: where it starts on the reference's axis, its width, its
+#: columns that are the tile, and where it starts when all windows are laid end to end.
+POSITION, WIDTH, FIRST, LAST, OFFSET = range(5)
 #: In `_Row.codes`, a column that no copy covers.
 _HOLE = ABSENT + 1
+
+
+class Sweep(NamedTuple):
+    """What the rows of some windows have in common. The reference's row is made first, and fills `reference`."""
+
+    windows: np.ndarray
+    #: The index of the rule in DUPLICATE_RULES, and what was met, by the fields of COUNTS.
+    rule: int
+    counts: np.ndarray
+    #: The reference's codes in the windows, end to end.
+    reference: np.ndarray
 
 
 class _Row(NamedTuple):
@@ -31,6 +43,7 @@ class _Row(NamedTuple):
     first: int
     last: int
     codes: np.ndarray
+    reference: np.ndarray
     #: (2, words) with a bit for each column: whether one copy covers it, and whether several do.
     covered: np.ndarray
     #: Where a copy that was kept starts in this column, its place; where one ends before it, the place that is next.
@@ -96,29 +109,29 @@ def _joined(runs: np.ndarray) -> np.ndarray:
 
 @subroutine
 def _offer_copy(
-    row: _Row, run: np.ndarray, copy: np.ndarray, joins: np.ndarray, ranks: np.ndarray, work: Workspace
+    row: _Row, run: np.ndarray, copy: np.ndarray, joins: np.ndarray, ranks: np.ndarray, sweep: Sweep
 ) -> int:
     """Let a copy compete in each of its stretches. Returns the cells that it masks.
 
     `joins` is 0 at the stretches' borders. At a stretch's first column, `ranks` has the merit and the position of the
     copy that leads; the merit is -1 if there is none.
     """
-    masked, start, reference = 0, run[COLUMN], work.matrix
+    masked, start = 0, run[COLUMN]
     while start < run[COLUMN] + run[LENGTH]:
         end, merit = _next_below(joins, start + 1, 1), 0
-        offered, kept, own = copy[start:end], row.codes[start:end], reference[start:end]
-        if work.rule == f.BEST and row.covered[1, start >> 6] >> (start & 63) & 1:  # matches decide, then bases
+        offered, kept, own = copy[start:end], row.codes[start:end], row.reference[start:end]
+        if sweep.rule == f.BEST and row.covered[1, start >> 6] >> (start & 63) & 1:  # matches decide, then bases
             for column in range(len(offered)):
                 merit += (offered[column] < GAP) * (1 + 2**32 * (offered[column] == own[column]))
         place, rank = run[PLACE] + start - run[COLUMN], ranks[start]
-        position = max(place, ~place) * (-1 if work.rule == f.LAST else 1)
+        position = max(place, ~place) * (-1 if sweep.rule == f.LAST else 1)
         is_first, leads = rank[0] < 0, merit > rank[0] or (merit == rank[0] and position < rank[1])
         if leads:
             rank[0], rank[1], row.entering[start], row.leaving[end] = merit, position, place, place + end - start
-        work.counts[f.DUPLICATES] += not is_first and start < row.last and end > row.first
-        if is_first or (leads and work.rule != f.MASK):
+        sweep.counts[f.DUPLICATES] += not is_first and start < row.last and end > row.first
+        if is_first or (leads and sweep.rule != f.MASK):
             _copy(offered, kept, end - start)
-        elif work.rule == f.MASK:
+        elif sweep.rule == f.MASK:
             for column in range(len(kept)):
                 if kept[column] != offered[column] and kept[column] != ABSENT:
                     kept[column] = ABSENT
@@ -141,20 +154,20 @@ def _count_votes(row: _Row, votes: np.ndarray) -> int:
 
 
 @kernel
-def _resolve_copies(slabs: Slabs, row: _Row, runs: np.ndarray, work: Workspace) -> int:
+def _resolve_copies(slabs: Slabs, row: _Row, runs: np.ndarray, sweep: Sweep) -> int:
     """Lay out the runs that overlap another. Returns the cells masked."""
     runs, size, masked = _joined(runs), len(row.entering), 0
     joins, ranks, copy = np.empty(size + LANES, np.uint8), np.empty((size, 2), np.int64), np.empty(size, np.uint8)
     for column in range(size):
         joins[column] = 1
-    votes = np.zeros((size if work.rule == f.CONSENSUS else 0, GAP + 1), np.int32)
+    votes = np.zeros((size if sweep.rule == f.CONSENSUS else 0, GAP + 1), np.int32)
     for run in runs:
         for column in (run[COLUMN], run[COLUMN] + run[LENGTH]):
             joins[column], ranks[column, 0] = 0, -1
     for run in runs:
         _fetch(slabs, row.dna, run[PLACE], copy[run[COLUMN] :][: run[LENGTH]])
-        masked += _offer_copy(row, run, copy, joins, ranks, work)
-        for column in range(run[COLUMN], run[COLUMN] + run[LENGTH] * (work.rule == f.CONSENSUS)):
+        masked += _offer_copy(row, run, copy, joins, ranks, sweep)
+        for column in range(run[COLUMN], run[COLUMN] + run[LENGTH] * (sweep.rule == f.CONSENSUS)):
             votes[column, min(copy[column], GAP)] += 1
     return masked + _count_votes(row, votes)
 
@@ -206,44 +219,41 @@ def _mark_deletions(row: _Row, runs: np.ndarray) -> bool:
 
 
 @subroutine
-def _store(row: _Row, species: int, work: Workspace) -> int:
-    """Append the row to the block. Returns how many of its cells are covered and yet no base."""
-    codes = row.codes[row.first : row.last]
-    reference, cells = work.matrix[row.first :], work.cells[work.used[f.USED_CELLS] :]
-    missing, bits = np.int32(0), np.uint8(7 if work.used[f.USED_ROWS] else 0)
+def _store(row: _Row, is_reference: bool, cells: np.ndarray) -> int:
+    """Write the tile's cells, as `Blocks` has them. Returns how many are covered and yet no base."""
+    codes, reference = row.codes[row.first : row.last], row.reference[row.first :]
+    missing, bits = np.int32(0), np.uint8(0 if is_reference else 7)
     for column in range(len(codes)):
         cells[column] = min(codes[column], np.uint8(ABSENT)) ^ reference[column] & bits
         missing = np.int32(missing + (codes[column] == ABSENT))
-    work.species[work.used[f.USED_ROWS]], work.seen[species] = species, True
-    work.used[f.USED_ROWS] += 1
-    work.used[f.USED_CELLS] += len(codes)
     return int(missing)
 
 
 @kernel
-def add_rows(slabs: Slabs, walk: Walk, wanted: np.ndarray, width: int, first: int, last: int, work: Workspace) -> None:
-    """Store the columns `first` to `last` of a mapped window. ``work.matrix`` gets the reference's bases.
-
-    `wanted` has (genome, species) rows, with the reference first.
-    """
-    codes, covered = np.empty(width + 1 + LANES, np.uint8), np.empty((2, width // 64 + 1), np.int64)
-    entering, leaving = np.empty(width + 1, np.int64), np.empty(width + 1, np.int64)
-    itself = walk.runs[walk.genomes[walk.reference, DIRECT] :][:1]
-    _fetch(slabs, 3 * walk.reference + DNA, itself[0, PLACE], work.matrix[:width])
-    for index in range(len(wanted)):
-        genome, masked = wanted[index, 0], 0
-        row = _Row(3 * genome + DNA, first, last, codes, covered, entering, leaving)
-        runs = walk.runs[walk.genomes[genome, FIRST] : walk.genomes[genome, END]]
-        overlaps = np.empty(len(runs), np.bool_)
+def make_row(
+    slabs: Slabs, sweep: Sweep, dna: int, given: GenomeRuns, is_reference: bool, cells: np.ndarray, present: np.ndarray
+) -> None:
+    """Fill `cells` with a genome's tiles end to end. `present` marks those that have it. No other is written."""
+    widest, done = sweep.windows[:, WIDTH].max(), 0
+    codes = np.empty(widest + 1 + LANES, np.uint8)
+    entering, leaving = np.empty(widest + 1, np.int64), np.empty(widest + 1, np.int64)
+    for number, window in enumerate(sweep.windows):
+        width, runs = window[WIDTH], given.table[given.borders[number] : given.borders[number + 1]]
+        reference, covered = sweep.reference[window[OFFSET] :][:width], np.empty((2, width // 64 + 1), np.int64)
+        row = _Row(dna, window[FIRST], window[LAST], codes, reference, covered, entering[: width + 1], leaving)
+        if is_reference:
+            _fetch(slabs, dna, window[POSITION], reference)
+        overlaps, masked = np.empty(len(runs), np.bool_), 0
         is_present = _lay_out(slabs, row, runs, overlaps)
         if overlaps.any():
-            masked = _resolve_copies(slabs, row, runs[np.flatnonzero(overlaps)], work)
-        if index == 0 and work.rule != f.MASK:  # the reference keeps its own bases
-            _lay_out(slabs, row, itself, overlaps)
+            masked = _resolve_copies(slabs, row, runs[np.flatnonzero(overlaps)], sweep)
+        if is_reference and sweep.rule != f.MASK:  # the reference keeps its own bases
+            _copy(reference, codes, width)
             masked = 0
-        if _mark_deletions(row, runs) or is_present:
-            work.counts[f.AMBIGUOUS] += _store(row, wanted[index, 1], work) - masked
-            work.counts[f.MASKED] += masked
-        if index == 0:  # the other rows are stored against what was kept
-            for column in range(width):
-                work.matrix[column] = min(codes[column], ABSENT)
+        present[number] = _mark_deletions(row, runs) or is_present
+        if present[number]:
+            sweep.counts[f.AMBIGUOUS] += _store(row, is_reference, cells[done:]) - masked
+            sweep.counts[f.MASKED] += masked
+        if is_reference:  # the other rows are stored against what was kept
+            _copy(codes, reference, width)
+        done += row.last - row.first

@@ -82,6 +82,10 @@ class SlabCache:
         if array.chunk_tree and array.slab_records * array.record_bytes <= MAX_BYTES:
             self.slabs.arrays[3 * genome + kind, DESCRIPTOR:] = array.chunk_tree
 
+    def rewind(self) -> None:
+        """Go on at the ring's start, which the processor has at hand, when what was read is not needed again."""
+        self.slabs.oldest[0] += -self.slabs.oldest[0] % len(self.slabs.ring)
+
     def close(self) -> None:
         """Free the ring at once. The callback would keep it until Python next looks for cycles."""
         del self.slabs, self._arrays

@@ -1,6 +1,5 @@
-"""Mapping a window of the reference into every genome, by runs.
+"""Mapping windows of the reference across one branch of the tree, by runs.
 
-From the reference the walk climbs to the root, and from each genome on the way it descends into the other children.
 A parent's segment links to one copy in a child, the canonical one; the other copies are on a ring with it.
 
 A run is columns whose bases follow each other in one genome. A base's *place* is its position on the genome's axis,
@@ -12,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from conscan.accelerate import bare_kernel, inline, subroutine
-from conscan.formats.alignments.hal.file import BOTTOM, TOP
 from conscan.formats.alignments.hal.slabs import (
     HIGH,
     LOW,
@@ -32,27 +30,31 @@ from conscan.formats.alignments.hal.slabs import (
 
 #: The order of `conscan.formats.row_names.PARALOG_RULES`.
 ALL, ONLY_ORTHOLOGS, NO_DUPES = range(3)
-#: Fields of a run. The hints are segments at or before its lowest position, from which searches start.
-COLUMN, PLACE, LENGTH, TOP_HINT, BOTTOM_HINT = range(5)
-#: Fields of `Walk.genomes`. LINK and FLAG are offsets in the parent's bottom segments; a genome that is not NEEDED
-#: has no wanted genome below it. The rest is the result: its runs lie from FIRST to END, and of those the ones from
-#: DIRECT on were met on the way up. The climb keeps what it meets from CLIMBED to COPIES, and from there to STOP.
-PARENT, LINK, FLAG, NEEDED, ON_PATH, FIRST, DIRECT, END, CLIMBED, COPIES, STOP = range(11)
+#: Fields of a run. Its hint is a segment at or before its lowest position, from which a search starts: a top segment
+#: if the run is to climb, and else a bottom segment.
+COLUMN, PLACE, LENGTH, HINT = range(4)
+#: What a climb makes of a child's runs: those in the parent, to climb on and to descend; and the child's other copies.
+TO_CLIMB, TO_DESCEND, COPIES = range(3)
+#: Fields of a branch: the numbers in `Slabs.arrays` of the parent's bottom segments and of the child's top segments;
+#: and where a bottom segment holds its link to this child, the link's flag, and its own top hint.
+BOTTOMS, TOPS, LINK, FLAG, TOP_HINT = range(5)
 #: Offsets in a top segment.
 _BOTTOM_HINT, _NEXT_COPY, _PARENT_SEGMENT, _REVERSED = 8, 16, 24, 32
 _MAX_POSITION = 1 << 48
+#: Two runs that are fewer bases apart are likely to pass through one collinear stretch.
+_CLOSE = 200
 
 
 class TooManyRuns(Exception):
-    """`Walk.runs` is full."""
+    """The room for runs is full."""
 
 
-class Walk(NamedTuple):
-    genomes: np.ndarray
-    runs: np.ndarray
-    reference: int
-    paralogs: int
-    top_hint_offset: int
+class GenomeRuns(NamedTuple):
+    """One genome's runs in each window. Columns count from the start of their window."""
+
+    table: np.ndarray
+    #: (windows + 1,) where each window's runs start in `table`, and the last end.
+    borders: np.ndarray
 
 
 @inline
@@ -126,16 +128,15 @@ def _across(offset: int, start: int, size: int, is_reversed: bool) -> int:
 
 
 @inline
-def _add(runs: np.ndarray, first: int, used: int, new: tuple[int, int, int, int, int]) -> int:
+def _add(runs: np.ndarray, first: int, used: int, new: tuple[int, int, int, int]) -> int:
     """Append a run, or join it to the last one if that is `first` or later. Returns the runs used."""
-    column, place, length, top_hint, bottom_hint = new
+    column, place, length, hint = new
     if used > first:
         last = runs[np.uintp(used - 1)]
         touches = last[COLUMN] + last[LENGTH] == column or column + length == last[COLUMN]
         if touches and last[PLACE] - last[COLUMN] == place - column and (last[PLACE] < 0) == (place < 0):
             last[COLUMN], last[PLACE] = min(last[COLUMN], column), min(last[PLACE], place)
-            last[TOP_HINT], last[BOTTOM_HINT] = min(last[TOP_HINT], top_hint), min(last[BOTTOM_HINT], bottom_hint)
-            last[LENGTH] += length
+            last[LENGTH], last[HINT] = last[LENGTH] + length, min(last[HINT], hint)
             return used
     if used == len(runs):
         raise TooManyRuns
@@ -158,7 +159,7 @@ def _add_copies(
         if copy == landmark or integer(slabs, at + _PARENT_SEGMENT) != parent:
             fail(slabs, tops, OPEN_RING)
         place = _across(offset, start, size, is_reversed != (slabs.ring[at + _REVERSED] != 0))
-        used = _add(runs, used, used, (column, place, length, copy, integer(slabs, at + _BOTTOM_HINT)))
+        used = _add(runs, used, used, (column, place, length, integer(slabs, at + _BOTTOM_HINT)))
         steps += 1
         if steps & steps - 1 == 0:  # Brent's test for a loop that misses the start
             landmark = copy
@@ -167,48 +168,52 @@ def _add_copies(
 
 
 @inline
-def _collinear(slabs: Slabs, walk: Walk, child: int, segment: int, top: int, stop: int) -> tuple[int, int]:
+def _collinear(slabs: Slabs, branch: np.ndarray, segment: int, top: int, stop: int, horizon: int) -> tuple[int, int]:
     """Go on from a linked pair of segments, whose slabs are current, while the next pair simply continues it.
 
-    `stop` is the end of the parent's `segment`. Returns the last such segment in these slabs, and its end.
-    Whatever is in any way unusual is left to the caller's checks.
+    `stop` is the end of the parent's `segment`. Returns the last such segment in these slabs, or the first that
+    reaches `horizon`, and its end. Whatever is in any way unusual is left to the caller's checks.
     """
-    fields = walk.genomes[child]
-    bottoms, tops = slabs.arrays[3 * fields[PARENT] + BOTTOM], slabs.arrays[3 * child + TOP]
+    bottoms, tops = slabs.arrays[branch[BOTTOMS]], slabs.arrays[branch[TOPS]]
     if min(bottoms[STAMP], tops[STAMP]) < slabs.oldest[0] or segment < bottoms[LOW] or top < tops[LOW]:
         return segment, stop
     last, step, top_step = min(bottoms[HIGH], tops[HIGH] - top + segment) - 2, bottoms[RECORD_BYTES], tops[RECORD_BYTES]
     above = (bottoms[STAMP] & len(slabs.ring) - 1) + (segment + 1 - bottoms[LOW]) * step
     below = (tops[STAMP] & len(slabs.ring) - 1) + (top + 1 - tops[LOW]) * top_step
-    while segment < last:
+    while segment < last and stop < horizon:
         size = integer(slabs, above + step) - stop
-        differs = integer(slabs, above + fields[LINK]) ^ top + 1 | integer(slabs, below + _PARENT_SEGMENT) ^ segment + 1
+        differs = integer(slabs, above + branch[LINK]) ^ top + 1 | integer(slabs, below + _PARENT_SEGMENT) ^ segment + 1
         differs |= integer(slabs, below + top_step) - integer(slabs, below) ^ size | ~integer(slabs, below + _NEXT_COPY)
-        if differs | slabs.ring[np.uintp(above + fields[FLAG])] or not 0 < size < _MAX_POSITION:
+        if differs | slabs.ring[np.uintp(above + branch[FLAG])] or not 0 < size < _MAX_POSITION:
             break
         segment, top, stop, above, below = segment + 1, top + 1, stop + size, above + step, below + top_step
     return segment, stop
 
 
+@inline
+def _horizon(runs: np.ndarray, index: int) -> int:
+    """How far to look ahead from a run: without limit if the next one follows closely, and else to its own end."""
+    end = _lowest(runs[index]) + runs[index, LENGTH]
+    return _MAX_POSITION if index + 1 < len(runs) and 0 <= _lowest(runs[index + 1]) - end < _CLOSE else end
+
+
 @subroutine
-def _descend(slabs: Slabs, walk: Walk, child: int, first: int, end: int, used: int) -> int:
-    """Append the parent's runs from `first` to `end` as they lie in `child`."""
-    runs, opened = walk.runs, used
-    parent, link, flag = walk.genomes[child, PARENT], walk.genomes[child, LINK], walk.genomes[child, FLAG]
-    bottoms, tops = 3 * parent + BOTTOM, 3 * child + TOP
+def _descend(slabs: Slabs, branch: np.ndarray, paralogs: int, given: np.ndarray, runs: np.ndarray, used: int) -> int:
+    """Append the parent's `given` runs as they lie in the child."""
+    bottoms, tops, link, flag, opened = branch[BOTTOMS], branch[TOPS], branch[LINK], branch[FLAG], used
     if slabs.arrays[bottoms, RECORDS] < 2:
         return used
     # The parent's bases from `start` to `stop` lie at `origin` in the child. Many runs pass through one such stretch,
     # of which `last` is the last bottom segment. It is empty unless it has one copy, on the same strand.
-    start = stop = last = origin = top = hint = 0
-    for index in range(first, end):
-        run = runs[np.uintp(index)]
-        position, segment = _lowest(run), run[BOTTOM_HINT]
+    start = stop = last = origin = hint = 0
+    for index in range(len(given)):
+        run = given[np.uintp(index)]
+        position, segment = _lowest(run), run[HINT]
         run_end = position + run[LENGTH]
         while position < run_end:
             if start <= position < stop:
                 column, offset, length = _cut(run, position, start, stop)
-                used = _add(runs, opened, used, (column, _across(offset, origin, 0, False), length, top, hint))
+                used = _add(runs, opened, used, (column, _across(offset, origin, 0, False), length, hint))
                 position += length
                 continue
             if position >= stop > 0:
@@ -222,12 +227,12 @@ def _descend(slabs: Slabs, walk: Walk, child: int, first: int, end: int, used: i
                 if integer(slabs, at + _PARENT_SEGMENT) != segment:
                     fail(slabs, tops, ONE_WAY)
                 hint = integer(slabs, at + _BOTTOM_HINT)
-                has_copies = walk.paralogs != NO_DUPES and integer(slabs, at + _NEXT_COPY) != -1
+                has_copies = paralogs != NO_DUPES and integer(slabs, at + _NEXT_COPY) != -1
                 if not is_reversed and not has_copies:
-                    last, stop = _collinear(slabs, walk, child, segment, top, stop)
+                    last, stop = _collinear(slabs, branch, segment, top, stop, _horizon(given, index))
                     continue
                 place = _across(offset, origin, stop - start, is_reversed)
-                used = _add(runs, opened, used, (column, place, length, top, hint))
+                used = _add(runs, opened, used, (column, place, length, hint))
                 if has_copies:
                     cut = column, _across(offset, 0, stop - start, is_reversed), length
                     used = _add_copies(slabs, runs, used, tops, top, stop - start, cut)
@@ -236,63 +241,55 @@ def _descend(slabs: Slabs, walk: Walk, child: int, first: int, end: int, used: i
 
 
 @subroutine
-def _climb(slabs: Slabs, walk: Walk, genome: int, used: int, to_copies: bool) -> int:
-    """Append the runs that the climb has met in a genome as they lie in its parent, or else in its own other copies."""
-    runs, fields, opened = walk.runs, walk.genomes[genome], used
-    tops, bottoms = 3 * genome + TOP, 3 * fields[PARENT] + BOTTOM
+def _climb(
+    slabs: Slabs, branch: np.ndarray, paralogs: int, given: np.ndarray, runs: np.ndarray, used: int, result: int
+) -> int:
+    """Append the child's `given` runs as they lie in the parent, or else in the child's own other copies."""
+    bottoms, tops, opened = branch[BOTTOMS], branch[TOPS], used
     if slabs.arrays[tops, RECORDS] < 2:
         return used
-    for index in range(fields[CLIMBED], fields[COPIES]):
-        run = runs[index]
-        position, segment = _lowest(run), run[TOP_HINT]
+    for index in range(len(given)):
+        run = given[index]
+        position, segment = _lowest(run), run[HINT]
         while position < _lowest(run) + run[LENGTH]:
             segment, start, stop = _locate(slabs, tops, position, segment)
             column, offset, length = _cut(run, position, start, stop)
             at = record(slabs, tops, segment)
             bottom, is_reversed = integer(slabs, at + _PARENT_SEGMENT), slabs.ring[at + _REVERSED] != 0
-            if to_copies and integer(slabs, at + _NEXT_COPY) != -1:
+            if result == COPIES and integer(slabs, at + _NEXT_COPY) != -1:
                 used = _add_copies(slabs, runs, used, tops, segment, stop - start, (column, offset, length))
-            elif not to_copies and bottom != -1:
+            elif result != COPIES and bottom != -1:
                 origin, at = _linked(slabs, bottoms, bottom, stop - start)
-                if walk.paralogs != NO_DUPES or integer(slabs, at + fields[LINK]) == segment:
-                    place, hint = _across(offset, origin, stop - start, is_reversed), at + walk.top_hint_offset
-                    used = _add(runs, opened, used, (column, place, length, integer(slabs, hint), bottom))
+                if paralogs != NO_DUPES or integer(slabs, at + branch[LINK]) == segment:
+                    place = _across(offset, origin, stop - start, is_reversed)
+                    hint = integer(slabs, at + branch[TOP_HINT]) if result == TO_CLIMB else bottom
+                    used = _add(runs, opened, used, (column, place, length, hint))
             position, segment = position + length, segment + 1
     return used
 
 
-@inline
-def _repeat(runs: np.ndarray, first: int, end: int, used: int) -> int:
-    if used + end - first > len(runs):
-        raise TooManyRuns
-    for index in range(first, end):
-        for field in range(runs.shape[1]):
-            runs[used + index - first, field] = runs[index, field]
-    return used + end - first
+@bare_kernel
+def descend(
+    slabs: Slabs, branches: np.ndarray, paralogs: int, given: GenomeRuns, tables: np.ndarray, borders: np.ndarray
+) -> None:
+    """Map a parent's runs into the child of each branch. `tables` and `borders` get a `GenomeRuns` for each.
+
+    The children take turns in each window, while the parent's segments are at hand.
+    """
+    for window in range(len(given.borders) - 1):
+        runs = given.table[given.borders[window] : given.borders[window + 1]]
+        for child in range(len(branches)):
+            used = borders[child, window]
+            borders[child, window + 1] = _descend(slabs, branches[child], paralogs, runs, tables[child], used)
 
 
 @bare_kernel
-def map_window(slabs: Slabs, walk: Walk, start: int, width: int) -> None:
-    """Find every needed genome's runs for `width` bases from `start` on the reference's axis."""
-    genomes, runs = walk.genomes, walk.runs
-    genome, first, used = walk.reference, 0, _add(runs, 0, 0, (0, start, width, 0, 0))
-    while genome >= 0:
-        fields = genomes[genome]
-        fields[CLIMBED], fields[COPIES] = first, used
-        if fields[PARENT] >= 0 and walk.paralogs == ALL:
-            used = _climb(slabs, walk, genome, used, True)
-        fields[STOP] = first = used
-        if fields[PARENT] >= 0:
-            used = _climb(slabs, walk, genome, used, False)
-        genome = fields[PARENT]
-    for genome in range(len(genomes)):
-        fields = genomes[genome]
-        fields[FIRST] = used
-        if fields[NEEDED] and fields[PARENT] >= 0:
-            parent = genomes[fields[PARENT]]
-            # What came up from this genome does not go back down into it.
-            used = _descend(slabs, walk, genome, parent[FIRST], parent[DIRECT if fields[ON_PATH] else END], used)
-        if fields[ON_PATH]:
-            fields[DIRECT] = used = _repeat(runs, fields[COPIES], fields[STOP], used)
-            used = _repeat(runs, fields[CLIMBED], fields[COPIES], used)
-        fields[END] = used
+def climb(
+    slabs: Slabs, branch: np.ndarray, paralogs: int, given: GenomeRuns, tables: np.ndarray, borders: np.ndarray
+) -> None:
+    """Map a child's runs into its parent and into its other copies. `tables` and `borders` get the three results."""
+    for window in range(len(given.borders) - 1):
+        runs = given.table[given.borders[window] : given.borders[window + 1]]
+        for result in range(COPIES + 1 if paralogs == ALL else COPIES):
+            used = borders[result, window]
+            borders[result, window + 1] = _climb(slabs, branch, paralogs, runs, tables[result], used, result)
