@@ -14,7 +14,7 @@ import numpy as np
 from conscan.alignment.coding import fourfold_pairs, run_codes, stop_codons
 from conscan.alignment.columns import TILE, Alignment, Columns, Region
 from conscan.alignment.intervals import Features, Intervals
-from conscan.phylo.codes import ABSENT, GAP, count_below
+from conscan.phylo.codes import ABSENT, COMPLEMENT, GAP, count_below
 
 #: Names of counts. Codons are those of the annotation, once each however many isoforms share them.
 CODONS = "codons aligned"
@@ -22,8 +22,6 @@ INNER_CODONS = "codons checked for stops"
 STOPS = "stop codons inside CDS"
 FOURFOLD = "codons fourfold degenerate in the reference"
 BASES_ALIGNED = "bases of the intervals with a base in the reference"
-
-_COMPLEMENT = np.array([3, 2, 1, 0, GAP, ABSENT], np.uint8)
 
 
 class PlacedSites(NamedTuple):
@@ -107,7 +105,7 @@ def _fourfold_in(
     positions, minus, last = positions[:, wanted], minus[wanted], last[wanted]
     columns = tile.reference_columns[positions - tile.start]
     letters = tile.codes[tile.reference_row][columns]
-    letters = np.where(minus, _COMPLEMENT[letters], letters)
+    letters = np.where(minus, COMPLEMENT[letters], letters)
     whole = (letters < GAP).all(axis=0)
     fourfold, is_stop = np.zeros((2, len(whole)), bool)
     for code in np.unique(genetic_codes).tolist():

@@ -9,9 +9,8 @@ import numpy as np
 
 from conscan.alignment.columns import TILE, Alignment, Columns, Region
 from conscan.extract.spool import ColumnSpool
-from conscan.phylo.codes import ABSENT, GAP
+from conscan.phylo.codes import ABSENT, COMPLEMENT, GAP
 
-_COMPLEMENT = np.array([3, 2, 1, 0, GAP, ABSENT], np.uint8)
 #: Tiles that are kept. Features come in order, so most find their tile here.
 _KEPT_TILES = 4
 
@@ -52,7 +51,7 @@ class ColumnReader:
             for border in range(block.start // TILE * TILE, block.end, TILE)[::step]:
                 for codes in self._in_tile(block, border, step, feature.aligned):
                     # A copy, since a view would keep its whole tile.
-                    spool.add(_COMPLEMENT[codes[:, ::-1]] if is_reversed else codes.copy())
+                    spool.add(COMPLEMENT[codes[:, ::-1]] if is_reversed else codes.copy())
         return feature
 
     def _in_tile(self, block: Region, border: int, step: int, aligned: np.ndarray) -> Iterator[np.ndarray]:

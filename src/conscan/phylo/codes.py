@@ -10,6 +10,8 @@ GAP = 4
 #: No row in the block, or a letter that is not a base.
 ABSENT = 5
 LETTERS = "ACGT-N"
+#: Each code as it reads on the other strand.
+COMPLEMENT = np.array([3, 2, 1, 0, GAP, ABSENT], np.uint8)
 
 
 def encode(rows: list[str]) -> np.ndarray:

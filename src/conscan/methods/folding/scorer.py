@@ -19,7 +19,7 @@ from conscan.methods.folding.significance import null_records, shuffle_classes, 
 from conscan.methods.folding.spec import MIN_WINDOW, FoldingOptions
 from conscan.methods.folding.support import COVARYING, pair_support
 from conscan.methods.folding.windows import FeatureWindows, base_reader, windows_starting
-from conscan.phylo.codes import ABSENT, GAP
+from conscan.phylo.codes import ABSENT, COMPLEMENT
 
 #: Windows that start in one cell of this grid are folded together, so not even rounding depends on a region's ends.
 _CELL = 1000
@@ -27,7 +27,6 @@ _CELL = 1000
 _BED_SCORE = 100
 #: The windows that ``run.json`` keeps for the report to draw.
 _BEST = 6
-_COMPLEMENT = np.array([3, 2, 1, 0, GAP, ABSENT], np.uint8)
 _LETTERS = np.frombuffer(f"{RNA_BASES}NN".encode(), np.uint8)
 _UNALIGNED = "windows left out: no other species is aligned"
 _SHALLOW = f"windows not tested: under {MIN_WINDOW} columns have bases of half the species"
@@ -97,7 +96,7 @@ class Folding(Scorer[FoldingOptions, Trained]):
         starts, ends, width = windows.starts - origin, windows.ends - origin, codes.shape[1]
         strands = {
             "+": (codes, classes, starts, ends),
-            "-": (_COMPLEMENT[codes[:, ::-1]], classes[::-1], width - ends, width - starts),
+            "-": (COMPLEMENT[codes[:, ::-1]], classes[::-1], width - ends, width - starts),
         }
         for strand, (columns, column_classes, lows, highs) in strands.items():
             ascending = np.argsort(lows, kind="stable")
