@@ -41,10 +41,10 @@ class Finished:
         write_assembly(self.path("genome"), [str(fasta)] if fasta else [], [self.path("coding")], *files[:2], files[2:])
         return files
 
-    def hub(self, assembly=(), names=None):
+    def hub(self, assembly=(), names=None, rates=None):
         tracks = [self.run.tracks[name].settings for name in names or self.run.tracks]
         files = self.path("run.json"), self.path("genome"), [self.path("coding")]
-        write_hub(tracks, *files, list(assembly), self.path("hub", "hub.txt"))
+        write_hub(tracks, *files, list(assembly), self.path("hub", "hub.txt"), rates)
         return self.folder / "hub"
 
     def report(self, calibration=()):

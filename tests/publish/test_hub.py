@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 import pyBigWig
 import pytest
 
+from conscan.atomic import read_json, write_json
 from conscan.config.run import Run
 from conscan.errors import ConscanError
 from tests.publish.runs import FIRST, ODD, Html, finished_run
@@ -34,6 +35,8 @@ TRACK_SETTINGS = {
     "viewLimits": f"{NUMBER}:{NUMBER}",
     "maxHeightPixels": r"\d+:\d+:\d+",
     "windowingFunction": "mean",
+    "yLineOnOff": "on",
+    "yLineMark": NUMBER,
 }
 
 
@@ -107,6 +110,17 @@ def test_tracks_are_linked_untouched_or_else_copied(done, monkeypatch):
     monkeypatch.setattr(os, "link", refuse)
     done.hub()
     assert not link.samefile(source) and link.read_bytes() == source.read_bytes()
+
+
+def test_regional_rates_are_in_the_hub_and_in_the_session(tmp_path):
+    done = finished_run(tmp_path, tracks={"depth": {"method": "depth"}})
+    run = read_json(done.path("run.json"))
+    run["config"]["neutral"]["local"] = {"window": 20_000}
+    write_json(done.path("run.json"), run)
+    folder = done.hub(rates=done.path("tracks", "depth.bw"))
+    assert checked(folder)[2]["neutral_rate"]["viewLimits"] == "0:2"
+    *_, shown = ElementTree.parse(folder / "igv.xml").iter("Track")
+    assert (shown.get("name"), shown.find("DataRange").get("maximum")) == ("Neutral rate", "2")
 
 
 def test_long_and_clashing_track_names_stay_apart(tmp_path):

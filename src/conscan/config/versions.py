@@ -15,4 +15,4 @@ SCORING, MERGING = 1, 2
 RATES, SEQUENCE = 1, 1
 CALIBRATION = 2
 #: ``run.json``, the hub and the report.
-PUBLISHING = 1
+PUBLISHING = 2

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,8 @@ SEQUENCE, SIZES, GENES = "genome.2bit", "chrom.sizes", "genes.bb"
 NO_EMAIL = "nobody@example.org"
 #: With ``neutral.local``, the regional rates.
 RATES = f"{TRACKS}/neutral.rates.bw"
+_HIGHEST_RATE_SHOWN = 2
+_RATES_STYLE = replace(DEPTH_STYLE, limits=(0, _HIGHEST_RATE_SHOWN))
 _LONG_LABEL = 76
 _GENE_COLOR = "12,12,120"
 
@@ -52,7 +54,8 @@ class Hub:
                 {"name": name, "label": label, "priority": priority, "defaultIsClosed": 0}
                 for priority, (name, label) in enumerate((("genes", "Genes"), ("compGeno", "Conservation")), 1)
             )
-        files[SESSION] = render("igv.xml", genome=SEQUENCE if self.assembly else self.genome, **values)
+        genome = SEQUENCE if self.assembly else self.genome
+        files[SESSION] = render("igv.xml", genome=genome, rates=RATES, rates_style=_RATES_STYLE, **values)
         return files | {HUB: _stanzas([self._hub(), self._genome(), *self._genes(), *self._tracks(), *self._rates()])}
 
     @property
@@ -62,6 +65,10 @@ class Hub:
     @property
     def has_genes(self) -> bool:
         return GENES in self.assembly
+
+    @property
+    def has_rates(self) -> bool:
+        return "local" in self.run["config"]["neutral"]
 
     def _hub(self) -> dict[str, Any]:
         config = self.run["config"]
@@ -96,7 +103,7 @@ class Hub:
         return next(name for name in (wanted + "_" * count for count in range(len(taken) + 1)) if name not in taken)
 
     def _rates(self) -> list[dict[str, Any]]:
-        if "local" not in self.run["config"]["neutral"]:
+        if not self.has_rates:
             return []
         return [
             {
@@ -108,13 +115,13 @@ class Hub:
                 "html": ABOUT,
                 **({"group": "compGeno"} if self.assembly else {}),
                 "priority": len(self.layers) + 1,
-                "color": DEPTH_STYLE.color,
+                "color": _RATES_STYLE.color,
                 "visibility": "full",
                 "autoScale": "off",
-                "viewLimits": "0:2",
+                "viewLimits": f"0:{_HIGHEST_RATE_SHOWN}",
                 "yLineOnOff": "on",
                 "yLineMark": 1,
-                "maxHeightPixels": f"100:{DEPTH_STYLE.pixels}:11",
+                "maxHeightPixels": f"100:{_RATES_STYLE.pixels}:11",
                 "windowingFunction": "mean",
             }
         ]
