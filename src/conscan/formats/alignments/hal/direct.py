@@ -11,7 +11,7 @@ import weakref
 from collections.abc import Callable
 from typing import NamedTuple
 
-import deflate._deflate
+import deflate
 import numpy as np
 
 from conscan.accelerate import inline, subroutine
