@@ -265,6 +265,9 @@ def test_other_files_are_refused_as_what_they_are(tmp_path):
     with h5py.File(path, "r+") as file:
         del file["s2/DNA_ARRAY"]
     refused("level-of-detail")
+    with h5py.File(path, "r+") as file:
+        del file["s2"]
+    refused("damaged")
     h5py.File(path, "w").close()
     refused("HDF5 but not HAL")
     path.write_bytes(whole[:-100])

@@ -58,6 +58,7 @@ class Hdf5Hal(HalFile):
     def __init__(self, path: str, file: Any, descriptor: int) -> None:
         self.path, self._file, self._descriptor = path, file, descriptor
         self._links = file.id.links
+        self._arrays: dict[tuple[int, int], Array] = {}
         self._has_wide_addresses = file.id.get_create_plist().get_sizes() == (8, 8)
         super().__init__(path, self._attribute("Verison"), partial(self._attribute, "Phylogeny"))  # so spelt
 
@@ -73,10 +74,17 @@ class Hdf5Hal(HalFile):
         return 24 + 9 * child, 32 + 9 * child
 
     def array(self, genome: int, kind: int) -> Array:
+        """Each is looked up once, as every sweep asks for it again."""
+        if (genome, kind) not in self._arrays:
+            self._arrays[genome, kind] = self._look_up(genome, kind)
+        return self._arrays[genome, kind]
+
+    def _look_up(self, genome: int, kind: int) -> Array:
         with _reading(self.path):
-            group = h5py.h5g.open(self._file.id, self.names[genome].encode())
-            is_missing = not group.links.exists(_DATASETS[kind].encode())
-            has_sequences = is_missing and group.links.exists(b"SEQIDX_ARRAY")
+            name = self.names[genome].encode()
+            is_missing = not self._links.exists(name + b"/" + _DATASETS[kind].encode())
+            group = h5py.h5g.open(self._file.id, name) if is_missing else None
+            has_sequences = group is not None and group.links.exists(b"SEQIDX_ARRAY")
         if is_missing and not (has_sequences and any(size for *_, size in self._sequences(genome))):
             return Array(0, 1, 1, bytes)  # HAL writes no arrays for an empty genome
         if is_missing and kind == DNA:

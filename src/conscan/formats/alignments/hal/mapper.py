@@ -91,7 +91,7 @@ class Mapper:
             if len(inherited.table):
                 (inherited,) = self._cross(w.descend, self._branches[[genome]], inherited, 1, self._held())
             inherited = _merged(inherited, copies)
-            runs = _merged(inherited, own)
+            runs = _merged(own, inherited)  # rows are made fastest if the copies come last
             self._cache.rewind()
             self._pass_on(genome, runs)
             if genome in self._wanted:

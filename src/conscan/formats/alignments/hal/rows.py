@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conscan.accelerate import inline, kernel, subroutine
-from conscan.accelerate.vector import LANES, less_bits, load, lowest_bit, store
+from conscan.accelerate.vector import LANES, less_bits, load, lowest_bit, splat, store
 from conscan.formats.alignments import fields as f
 from conscan.formats.alignments.hal.slabs import HIGH, LOW, Slabs, record
 from conscan.formats.alignments.hal.walk import COLUMN, LENGTH, PLACE, GenomeRuns
@@ -22,6 +22,8 @@ MAX_DELETION = 100
 POSITION, WIDTH, FIRST, LAST, OFFSET = range(5)
 #: In `_Row.codes`, a column that no copy covers.
 _HOLE = ABSENT + 1
+#: Bases that are copied at a time where too many do no harm. Most runs are shorter.
+_STRIDE = 4 * LANES
 
 
 class Sweep(NamedTuple):
@@ -178,13 +180,64 @@ def _bits(word: int, start: int, end: int) -> int:
     return -1 << max(start - 64 * word, 0) & ~(-2 << min(end - 1 - 64 * word, 63))
 
 
+@inline
+def _fetch_at_end(slabs: Slabs, row: _Row, place: int, start: int, end: int) -> None:
+    """As `_fetch`, where only holes follow. So it may copy too much and mend that, which spares most branches."""
+    at = record(slabs, row.dna, max(place, ~place))
+    if place < 0 or place + end - start > slabs.arrays[row.dna, HIGH] or at + end - start + _STRIDE > len(slabs.ring):
+        _fetch(slabs, row.dna, place, row.codes[start:end])
+        return
+    for column in range(start, end, _STRIDE):
+        for lane in range(0, _STRIDE, LANES):
+            store(row.codes, column + lane, load(slabs.ring, at + column - start + lane))
+    for lane in range(0, _STRIDE, LANES):
+        store(row.codes, end + lane, splat(row.codes, _HOLE))
+
+
 @subroutine
-def _lay_out(slabs: Slabs, row: _Row, runs: np.ndarray, overlaps: np.ndarray) -> bool:
-    """Lay out the runs that overlap no other, and mark the rest in `overlaps`. Returns whether any covers the block."""
-    codes, once, twice, is_present = row.codes, row.covered[0], row.covered[1], False
+def _lay_out_in_order(slabs: Slabs, row: _Row, runs: np.ndarray, ordered: np.ndarray, doubtful: np.ndarray) -> bool:
+    """Lay out each run that starts past all that were laid out, as most do. Returns whether any run covers the block.
+
+    `doubtful` gets the other runs and those that they overlap. `ordered` is room for an index of each run.
+    """
+    codes, count, reached, is_present = row.codes, 0, 0, False
     for column in range(len(row.entering)):
         codes[column] = _HOLE
+    for index in range(len(runs)):
+        start, place, end = runs[index, COLUMN], runs[index, PLACE], runs[index, COLUMN] + runs[index, LENGTH]
+        doubtful[index], is_present = start < reached, is_present | (start < row.last) & (end > row.first)
+        if start >= reached:
+            _fetch_at_end(slabs, row, place, start, end)
+            row.entering[np.uintp(start)], row.leaving[np.uintp(end)] = place, place + end - start
+            ordered[np.uintp(count)], count, reached = index, count + 1, end
     codes[len(row.entering)] = ABSENT  # where any search for the end of a hole stops
+    position = 0
+    for index in range(len(runs)):
+        if position < count and ordered[position] == index:
+            position += 1
+        else:
+            _doubt_overlapped(runs, ordered[:count], runs[index], doubtful)
+    return is_present
+
+
+@inline
+def _doubt_overlapped(runs: np.ndarray, ordered: np.ndarray, run: np.ndarray, doubtful: np.ndarray) -> None:
+    low, high = 0, len(ordered)
+    while low < high:
+        middle = (low + high) // 2
+        if runs[ordered[middle], COLUMN] + runs[ordered[middle], LENGTH] <= run[COLUMN]:
+            low = middle + 1
+        else:
+            high = middle
+    while low < len(ordered) and runs[ordered[low], COLUMN] < run[COLUMN] + run[LENGTH]:
+        doubtful[ordered[low]] = True
+        low += 1
+
+
+@subroutine
+def _lay_out_doubtful(slabs: Slabs, row: _Row, runs: np.ndarray, overlaps: np.ndarray) -> None:
+    """Lay out the runs that overlap no other, and mark the rest in `overlaps`."""
+    once, twice = row.covered[0], row.covered[1]
     for word in range(len(once)):
         once[word] = twice[word] = 0
     for index in range(len(runs)):
@@ -197,11 +250,10 @@ def _lay_out(slabs: Slabs, row: _Row, runs: np.ndarray, overlaps: np.ndarray) ->
         shared = 0
         for word in range(start >> 6, end + 63 >> 6):
             shared |= twice[word] & _bits(word, start, end)
-        overlaps[index], is_present = shared != 0, is_present or (start < row.last and end > row.first)
+        overlaps[index] = shared != 0
         if not shared:
-            _fetch(slabs, row.dna, place, codes[start:end])
+            _fetch(slabs, row.dna, place, row.codes[start:end])
             row.entering[start], row.leaving[end] = place, place + end - start
-    return is_present
 
 
 @subroutine
@@ -230,12 +282,24 @@ def _store(row: _Row, is_reference: bool, cells: np.ndarray) -> int:
 
 
 @kernel
+def _chosen(runs: np.ndarray, is_chosen: np.ndarray) -> np.ndarray:
+    """``runs[is_chosen]``, which numba compiles to something slow."""
+    chosen, count = np.empty((len(runs), runs.shape[1]), np.int64), 0
+    for index in range(len(runs)):
+        if is_chosen[index]:
+            for field in range(runs.shape[1]):
+                chosen[count, field] = runs[index, field]
+            count += 1
+    return chosen[:count]
+
+
+@kernel
 def make_row(
     slabs: Slabs, sweep: Sweep, dna: int, given: GenomeRuns, is_reference: bool, cells: np.ndarray, present: np.ndarray
 ) -> None:
     """Fill `cells` with a genome's tiles end to end. `present` marks those that have it. No other is written."""
     widest, done = sweep.windows[:, WIDTH].max(), 0
-    codes = np.empty(widest + 1 + LANES, np.uint8)
+    codes = np.empty(widest + 1 + _STRIDE, np.uint8)
     entering, leaving = np.empty(widest + 1, np.int64), np.empty(widest + 1, np.int64)
     for number, window in enumerate(sweep.windows):
         width, runs = window[WIDTH], given.table[given.borders[number] : given.borders[number + 1]]
@@ -243,10 +307,13 @@ def make_row(
         row = _Row(dna, window[FIRST], window[LAST], codes, reference, covered, entering[: width + 1], leaving)
         if is_reference:
             _fetch(slabs, dna, window[POSITION], reference)
-        overlaps, masked = np.empty(len(runs), np.bool_), 0
-        is_present = _lay_out(slabs, row, runs, overlaps)
+        is_doubtful, masked = np.empty(len(runs), np.bool_), 0
+        is_present = _lay_out_in_order(slabs, row, runs, np.empty(len(runs), np.int64), is_doubtful)
+        doubtful = _chosen(runs, is_doubtful)
+        overlaps = np.empty(len(doubtful), np.bool_)
+        _lay_out_doubtful(slabs, row, doubtful, overlaps)
         if overlaps.any():
-            masked = _resolve_copies(slabs, row, runs[np.flatnonzero(overlaps)], sweep)
+            masked = _resolve_copies(slabs, row, _chosen(doubtful, overlaps), sweep)
         if is_reference and sweep.rule != f.MASK:  # the reference keeps its own bases
             _copy(reference, codes, width)
             masked = 0
