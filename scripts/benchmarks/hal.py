@@ -1,6 +1,7 @@
 """phyloP from a simulated HAL file of 241 leaves, against the same alignment as gzip MAF."""
 
 import filecmp
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -110,8 +111,18 @@ def case_dispersed(folder: Path) -> Iterator[Finding]:
     yield from _against_targets(folder, tandem=False)
 
 
+def _reading_a_hundredth(hal: Path) -> float:
+    """CPU seconds a base. Such a job shares few chunks between its tiles, like any job of a mammal's genome."""
+    builder = BlockBuilder(RowRules(read_model(ZOONOMIA_MODEL).tree.leaf_names, _REFERENCE))
+    for part in (49, 50):  # the first loads the kernels
+        bases, began = builder.counts["reference bases read"], time.process_time()
+        for _ in read_alignment(str(hal), builder, part, 100):
+            pass
+    return (time.process_time() - began) / (builder.counts["reference bases read"] - bases)
+
+
 def case_long(folder: Path) -> Iterator[Finding | Measurement]:
-    """Genomes that take several sweeps, each of which fetches the dispersed copies anew. It needs 17 GB of disk."""
+    """Genomes that take several sweeps, each of which fetches the dispersed copies anew. It needs 14 GB of disk."""
     for tandem in (True, False):
         kind = "tandem" if tandem else "dispersed"
         hal, maf = _workload(folder, 10 * _BASES, tandem)
@@ -119,3 +130,4 @@ def case_long(folder: Path) -> Iterator[Finding | Measurement]:
         yield _same_scores(hal)
         yield Measurement(f"{kind} copies: {_cost(from_hal, from_maf)}")
         yield peak_memory(f"{10 * _BASES:,} bases with {kind} copies", from_hal, 1000)
+        yield Measurement(f"{kind} copies: a hundredth is read in {_reading_a_hundredth(hal) * 1e6:.1f} µs a base")

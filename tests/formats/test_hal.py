@@ -203,6 +203,14 @@ def test_dispersed_copies_do_not_have_a_chunk_read_again_for_each_tile(long_file
     assert reads.total() - in_one_sweep > 3 * in_one_sweep
 
 
+def test_a_ring_that_is_overwritten_all_the_time_gives_the_same_rows(tmp_path, monkeypatch):
+    alignment = twin.random_genomes(np.random.default_rng(1), 30_000, 4, twin.Events(sequences=1))
+    twin.write_hdf5(tmp_path / "a.hal", *alignment, chunk=8)
+    whole = whole_rows(tmp_path / "a.hal", SPECIES)
+    monkeypatch.setattr(reader, "SlabCache", lambda file: SlabCache(file, 1 << 9))
+    assert whole_rows(tmp_path / "a.hal", SPECIES) == whole
+
+
 def test_a_full_temporary_folder_is_named_as_the_cause(long_file, monkeypatch):
     class Full(io.RawIOBase):
         writable = seekable = lambda self: True

@@ -37,6 +37,8 @@ __all__ = ["COLUMNS", "compile_kernels", "row_names", "temporary_genome", "write
 _LEVEL, _TEMPORARY_LEVEL = 1, -1000
 #: Bytes on disk: of the smallest file that threads share, and of the largest part, which an interrupt has to wait for.
 _LEAST_TO_CUT, _PART = 8 << 20, 128 << 20
+#: Each part of a HAL file may fetch the same chunks again, so those parts are larger.
+_HAL_PART = 512 << 20
 
 
 def _reading(batches: Iterator[Batch]) -> Iterator[Batch]:
@@ -192,7 +194,8 @@ def _read_whole(paths: Sequence[str], rules: RowRules, folder: Path, threads: in
     jobs = []
     for path in paths:
         size = os.path.getsize(path) if threads > 1 and division(path) else 0
-        parts = math.ceil(size / _PART / threads) * threads if size > _LEAST_TO_CUT else 1
+        largest = _HAL_PART if is_hal(path) else _PART
+        parts = math.ceil(size / largest / threads) * threads if size > _LEAST_TO_CUT else 1
         jobs += [([path], part, parts) for part in range(parts)]
     stores, indexes = ([str(folder / f"{job}.{kind}") for job in range(len(jobs))] for kind in ("store", "index"))
 
