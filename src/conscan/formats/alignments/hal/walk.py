@@ -41,8 +41,9 @@ BOTTOMS, TOPS, LINK, FLAG, TOP_HINT = range(5)
 #: Offsets in a top segment.
 _BOTTOM_HINT, _NEXT_COPY, _PARENT_SEGMENT, _REVERSED = 8, 16, 24, 32
 _MAX_POSITION = 1 << 48
-#: Two runs that are fewer bases apart are likely to pass through one collinear stretch.
-_CLOSE = 200
+#: Two runs that are fewer bases apart are likely to pass through one collinear stretch. A dispersed copy is seldom
+#: broken into so many runs.
+_CLOSE, _MANY = 200, 4
 
 
 class TooManyRuns(Exception):
@@ -192,9 +193,14 @@ def _collinear(slabs: Slabs, branch: np.ndarray, segment: int, top: int, stop: i
 
 @inline
 def _horizon(runs: np.ndarray, index: int) -> int:
-    """How far to look ahead from a run: without limit if the next one follows closely, and else to its own end."""
+    """How far to scan from a run: to the end of those that follow it closely, or without limit if they are many."""
     end = _lowest(runs[index]) + runs[index, LENGTH]
-    return _MAX_POSITION if index + 1 < len(runs) and 0 <= _lowest(runs[index + 1]) - end < _CLOSE else end
+    for following in range(index + 1, min(index + 1 + _MANY, len(runs))):
+        start = _lowest(runs[following])
+        if not 0 <= start - end < _CLOSE:
+            return end
+        end = start + runs[following, LENGTH]
+    return _MAX_POSITION
 
 
 @subroutine
