@@ -1,5 +1,7 @@
-"""Arrays for vector kernels."""
+"""Arrays for vector kernels, and the heap that they come from."""
 
+import contextlib
+import ctypes
 import math
 
 import numpy as np
@@ -21,3 +23,9 @@ def aligned_copy(values: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     copy = aligned_empty(values.shape, dtype)
     copy[...] = values
     return copy
+
+
+def return_freed_memory() -> None:
+    """For the end of a stage whose arrays the next has no use for. Our processes tell glibc to keep what is freed."""
+    with contextlib.suppress(AttributeError):  # another C library
+        ctypes.CDLL(None).malloc_trim(0)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from conscan.accelerate.memory import return_freed_memory
 from conscan.alignment.intervals import Intervals
 from conscan.alignment.store_writer import write_store
 from conscan.atomic import StrPath, atomic_open
@@ -133,6 +134,7 @@ def temporary_genome(
             rules = replace(species.rules(duplicates, paralogs), places_by_name=len(files) > 1)
             stores, indexes = _read_whole(files, rules, Path(scratch), threads)
             write_plan(species, stores, indexes, plan, chrom_sizes=sizes, chrom_aliases=aliases, alone=len(files) == 1)
+        return_freed_memory()
         genome = Genome.load(plan)
         yield in_column_frame(genome, Path(scratch), _TEMPORARY_LEVEL) if reference == COLUMNS else genome
 
