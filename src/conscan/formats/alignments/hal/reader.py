@@ -6,13 +6,12 @@ wait in a temporary file until the last genome is done.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, suppress
-from typing import NamedTuple
+from contextlib import closing
 
 import numpy as np
 
 from conscan.alignment.blocks import BASES, HEIGHT, ORIGIN, START, WIDTH
-from conscan.alignment.columns import MAX_CHROM_SIZE, TILE
+from conscan.alignment.columns import MAX_CHROM_SIZE, TILE, Region
 from conscan.alignment.intervals import Intervals
 from conscan.errors import ConscanError, listing, suggestion
 from conscan.formats.alignments import fields as f
@@ -31,52 +30,45 @@ MOST_CELLS, _MOST_BASES, _MOST_TILES = 1 << 29, 1 << 22, 1 << 12
 _LEAST_WIDTH = 100
 
 
-class _Tile(NamedTuple):
-    contig: Contig
-    start: int
-    end: int
-
-    @property
-    def bases(self) -> int:
-        return self.end - self.start
-
-
-def _tiles(contigs: Sequence[Contig], wanted: Mapping[str, Intervals] | None, part: int, parts: int) -> Iterator[_Tile]:
+def _tiles(
+    contigs: Sequence[Contig], wanted: Mapping[str, Intervals] | None, part: int, parts: int
+) -> Iterator[Region]:
     """The wanted tiles of one part. Parts have about equally many bases."""
 
-    def every() -> Iterator[_Tile]:
+    def every() -> Iterator[Region]:
         for contig in contigs:
             if wanted is None or contig.name in wanted:
                 starts = np.arange(0, contig.size, TILE)
                 if wanted is not None:
                     starts = starts[wanted[contig.name].overlap(starts, starts + TILE) > 0]
-                yield from (_Tile(contig, start, min(start + TILE, contig.size)) for start in starts.tolist())
+                yield from (Region(contig.name, start, min(start + TILE, contig.size)) for start in starts.tolist())
 
-    total, passed = sum(tile.bases for tile in every()), 0
+    total, passed = sum(tile.size for tile in every()), 0
     for tile in every():
         if passed * parts // total == part:
             yield tile
-        passed += tile.bases
+        passed += tile.size
 
 
-def _in_groups(tiles: Iterable[_Tile], most_bases: int) -> Iterator[list[_Tile]]:
+def _in_groups(tiles: Iterable[Region], most_bases: int) -> Iterator[list[Region]]:
     """Each group has at least one tile."""
-    group: list[_Tile] = []
+    group: list[Region] = []
     bases = 0
     for tile in tiles:
-        if group and (bases + tile.bases > most_bases or len(group) == _MOST_TILES):
+        if group and (bases + tile.size > most_bases or len(group) == _MOST_TILES):
             yield group
             group, bases = [], 0
         group.append(tile)
-        bases += tile.bases
+        bases += tile.size
     if group:
         yield group
 
 
-def _windows(tiles: Sequence[_Tile]) -> np.ndarray:
+def _windows(tiles: Sequence[Region], contigs: Mapping[str, Contig]) -> np.ndarray:
     """The tiles with margins, which show whether a hole at the edge is a deletion."""
     windows, offset = np.empty((len(tiles), rows.OFFSET + 1), np.int64), 0
-    for number, (contig, start, end) in enumerate(tiles):
+    for number, (chrom, start, end) in enumerate(tiles):
+        contig = contigs[chrom]
         low, high = max(start - rows.MAX_DELETION, 0), min(end + rows.MAX_DELETION, contig.size)
         windows[number] = contig.start + low, high - low, start - low, end - low, offset
         offset += high - low
@@ -101,10 +93,10 @@ class HalReader:
         species = self._wanted[:, 1]
         if repeated := [hal.names[genome] for genome in self._wanted[np.bincount(species)[species] > 1, 0]]:
             raise ConscanError(f"{hal.path}: species.rename makes one species of {listing(repeated)}. Exclude one.")
+        self._contigs = {contig.name: contig for contig in hal.contigs(self._reference)}
 
     def batches(self, wanted: Wanted | None, part: int, parts: int) -> Iterator[Batch]:
-        hal = self._hal
-        contigs = hal.contigs(self._reference)
+        hal, contigs = self._hal, list(self._contigs.values())
         for contig in contigs:
             if contig.size > MAX_CHROM_SIZE:
                 raise ConscanError(f"{hal.path}, sequence '{contig.name}': {PROBLEMS[f.TOO_LONG]}")
@@ -113,31 +105,38 @@ class HalReader:
         for tiles in _in_groups(_tiles(contigs, bases, part, parts), most_bases):
             yield from self._sweep(tiles)
 
-    def _sweep(self, tiles: Sequence[_Tile]) -> Iterator[Batch]:
-        with closing(Shelf(self._hal.path, [tile.bases for tile in tiles], len(self._wanted))) as shelf:
-            with suppress(TooManyRuns), closing(SlabCache(self._hal)) as cache, cache.reporting():
-                self._make_rows(cache, tiles, shelf)
-            if shelf.is_full:
+    def _sweep(self, tiles: Sequence[Region]) -> Iterator[Batch]:
+        with closing(Shelf(self._hal.path, [tile.size for tile in tiles], len(self._wanted))) as shelf:
+            if self._fill(shelf, tiles):
                 for tile, (present, cells) in zip(tiles, shelf.tiles(), strict=True):
                     yield from self._block(tile, self._wanted[present, 1], cells)
                 return
         for half in self._halves(tiles):
             yield from self._sweep(half)
 
-    def _halves(self, tiles: Sequence[_Tile]) -> tuple[Sequence[_Tile], Sequence[_Tile]]:
+    def _fill(self, shelf: Shelf, tiles: Sequence[Region]) -> bool:
+        """Returns whether there was room for the tiles' runs."""
+        try:
+            with closing(SlabCache(self._hal)) as cache, cache.reporting():
+                self._make_rows(cache, tiles, shelf)
+        except TooManyRuns:
+            return False
+        return True
+
+    def _halves(self, tiles: Sequence[Region]) -> tuple[Sequence[Region], Sequence[Region]]:
         if len(tiles) > 1:
             return tiles[: len(tiles) // 2], tiles[len(tiles) // 2 :]
-        contig, start, end = tiles[0]
+        chrom, start, end = tiles[0]
         if end - start <= _LEAST_WIDTH:
             raise ConscanError(
-                f"{self._hal.path}: {contig.name}:{start + 1}-{end} has so many copies that they pass the limit "
+                f"{self._hal.path}: {chrom}:{start + 1}-{end} has so many copies that they pass the limit "
                 f"of {MAX_RUNS:,} segments. Set paralogs to only-orthologs or no-dupes."
             )
-        return [_Tile(contig, start, (start + end) // 2)], [_Tile(contig, (start + end) // 2, end)]
+        return [Region(chrom, start, (start + end) // 2)], [Region(chrom, (start + end) // 2, end)]
 
-    def _make_rows(self, cache: SlabCache, tiles: Sequence[_Tile], shelf: Shelf) -> None:
+    def _make_rows(self, cache: SlabCache, tiles: Sequence[Region], shelf: Shelf) -> None:
         """Put each wanted genome's row on the shelf. Nothing is counted until all are made."""
-        windows, counts = _windows(tiles), np.zeros(len(f.COUNTS), np.int64)
+        windows, counts = _windows(tiles, self._contigs), np.zeros(len(f.COUNTS), np.int64)
         rule = f.DUPLICATE_RULES.index(self._builder.rules.duplicates)
         sweep = rows.Sweep(windows, rule, counts, np.empty(windows[:, rows.WIDTH].sum(), np.uint8))
         row_of = {genome: row for row, genome in enumerate(self._wanted[:, 0].tolist())}
@@ -150,15 +149,15 @@ class HalReader:
         for name in self._unknown:
             self._builder.note_unknown(name, len(tiles))
         counts[[f.UNKNOWN, f.EXCLUDED]] = len(tiles) * len(self._unknown), len(tiles) * self._excluded
-        counts[[f.BLOCKS_READ, f.BASES_READ]] = len(tiles), sum(tile.bases for tile in tiles)
+        counts[[f.BLOCKS_READ, f.BASES_READ]] = len(tiles), sum(tile.size for tile in tiles)
         counts[f.ROWS_READ] = shelf.present.sum() + counts[[f.DUPLICATES, f.UNKNOWN, f.EXCLUDED]].sum()
         self._builder.add_counts(counts)
 
-    def _block(self, tile: _Tile, species: np.ndarray, cells: np.ndarray) -> Iterator[Batch]:
+    def _block(self, tile: Region, species: np.ndarray, cells: np.ndarray) -> Iterator[Batch]:
         work = self._builder.workspace(0, len(species))._replace(cells=cells)
         work.species[:], work.seen[species] = species, True
         work.used[[f.USED_BLOCKS, f.USED_ROWS, f.USED_CELLS]] = 1, len(species), len(cells)
-        work.table[0, [START, BASES, WIDTH]] = tile.start, tile.bases, tile.bases
+        work.table[0, [START, BASES, WIDTH]] = tile.start, tile.size, tile.size
         work.table[0, [HEIGHT, ORIGIN]] = len(species), tile.start
-        work.sources[0, [f.SOURCE_SIZE, f.MINUS]] = tile.contig.size, 0
-        yield from self._builder.finish(work, np.ones(1, bool), lambda *_: tile.contig.name)
+        work.sources[0, [f.SOURCE_SIZE, f.MINUS]] = self._contigs[tile.chrom].size, 0
+        yield from self._builder.finish(work, np.ones(1, bool), lambda *_: tile.chrom)

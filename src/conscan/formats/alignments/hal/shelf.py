@@ -18,7 +18,7 @@ class Shelf:
 
     def __init__(self, source: str, widths: Sequence[int], rows: int) -> None:
         """`source` is the alignment, for messages. `widths` are the tiles'."""
-        self._source, self._edges, self._missing = source, np.cumsum([0, *widths]).tolist(), rows
+        self._source, self._edges = source, np.cumsum([0, *widths]).tolist()
         self._packed = np.empty((self._edges[-1] + 1) // 2, np.uint8)
         #: The row that `put` takes, with its tiles end to end; and (rows, tiles) whether a tile has a row.
         self.cells, self.present = np.zeros(2 * len(self._packed), np.uint8), np.zeros((rows, len(widths)), bool)
@@ -39,17 +39,12 @@ class Shelf:
         with suppress(OSError):  # what could not be written has been reported, and is not needed
             self._file.close()
 
-    @property
-    def is_full(self) -> bool:
-        return not self._missing
-
     def put(self, row: int) -> None:
         pack_cells(self.cells, self._packed)
         with self._reporting():
             self._file.seek(row * len(self._packed))
             self._file.write(self._packed.data)
             self._file.flush()
-        self._missing -= 1
 
     def tiles(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each tile, which rows it has, and their cells end to end. Short tiles are read many at a time."""
